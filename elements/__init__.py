@@ -1,0 +1,1 @@
+"""Protection maths: phasors, elements, bias and the staggered trip. It knows nothing of IEC 61850."""

@@ -1,0 +1,80 @@
+"""Timers of the logic diagrams. They count the sample time handed to them and read no clock."""
+
+_ROUNDING = 1e-9
+
+
+class Timer:
+    """Pickup and dropout timer."""
+
+    __slots__ = ("_elapsed", "dropout_s", "output", "pickup_s")
+
+    def __init__(self, pickup_s: float, dropout_s: float = 0.0) -> None:
+        self.pickup_s = pickup_s
+        self.dropout_s = dropout_s
+        self.output = False
+        self._elapsed = 0.0
+
+    def update(self, condition: bool, dt: float) -> bool:
+        if condition == self.output:
+            self._elapsed = 0.0
+        else:
+            self._elapsed += dt
+            if self._elapsed + _ROUNDING >= (self.pickup_s if condition else self.dropout_s):
+                self.output = condition
+                self._elapsed = 0.0
+        return self.output
+
+    def reset(self) -> None:
+        self.output = False
+        self._elapsed = 0.0
+
+
+class Stage:
+    """The outputs of a ground element, behind an integrating timer for arcing faults.
+
+    Each pickup is stretched by `hold_s`, and stretched time adds up toward `delay_s`. The sum is
+    forgotten after `reset_s` without a pickup. The stage is operated only during a stretched pickup,
+    so it lets go `hold_s` after the fault has gone, however full the timer is.
+    """
+
+    __slots__ = ("_quiet", "_total", "blocked", "delay_s", "hold_s", "operate", "pickup", "reset_s", "timing")
+
+    def __init__(self, delay_s: float, reset_s: float = 0.0, hold_s: float = 0.0) -> None:
+        self.delay_s = delay_s
+        self.reset_s = max(reset_s, hold_s)
+        self.hold_s = hold_s
+        self.blocked = "no measurement yet"  # why the element cannot operate now; empty when it can
+        self.reset()
+
+    def update(self, pickup: bool, dt: float) -> None:
+        self.blocked = ""
+        self.pickup = pickup
+        if pickup:
+            self.timing = True
+            self._quiet = 0.0
+        elif self.timing:
+            self._quiet += dt
+        else:
+            return
+        active = self._quiet <= self.hold_s
+        if active:
+            self._total += dt
+        self.operate = active and self._total + _ROUNDING >= self.delay_s
+        if self._quiet > self.reset_s:
+            self.reset()
+
+    def block(self, reason: str, dt: float) -> None:
+        """Drop the outputs at once. The time gathered so far outlasts a block shorter than `reset_s`."""
+        self.blocked = reason
+        self.pickup = self.operate = False
+        if self.timing:
+            self._quiet = max(self._quiet, self.hold_s) + dt
+            if self._quiet > self.reset_s:
+                self.reset()
+
+    def reset(self) -> None:
+        self.pickup = False
+        self.operate = False
+        self.timing = False  # picked up, or still remembering a pickup
+        self._total = 0.0
+        self._quiet = 0.0

@@ -1,0 +1,1 @@
+"""GOOSE: codec, publisher and subscriber."""

@@ -1,0 +1,1 @@
+"""One relay: logical nodes around the elements, their bindings, and the processes that run them."""

@@ -1,0 +1,1 @@
+"""The test bench: plant model, merging units, breakers, scenarios, replay and campaigns."""

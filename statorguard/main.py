@@ -1,0 +1,64 @@
+"""Entry point: finds the command, and turns errors of input into a message and exit status 2."""
+
+import importlib
+import os
+import sys
+
+import typer
+
+from elements.settings import SettingError
+from ied.errors import InputError
+from scl.errors import SclError
+from wire.errors import WireError
+
+COMMANDS = (
+    "demo",
+    "init",
+    "check",
+    "run",
+    "simulate",
+    "replay",
+    "campaign",
+    "commission",
+    "decode",
+    "inspect",
+    "export",
+    "add",
+    "bind",
+    "papers",
+)
+
+
+def _root(version: bool = typer.Option(False, "--version", help="Print the version.")) -> None:
+    """100 % stator ground protection for generators that share a bus: an IEC 61850 laboratory relay."""
+    if version:
+        from importlib.metadata import version as installed
+
+        print(installed("statorguard"))
+        raise typer.Exit
+
+
+def build_app(arguments: list[str]) -> typer.Typer:
+    """The application, with only the named command loaded when there is one."""
+    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+    app.callback(invoke_without_command=True)(_root)
+    for name in arguments[:1] if arguments and arguments[0] in COMMANDS else COMMANDS:
+        app.command(name)(importlib.import_module(f"statorguard.commands.{name}").command)
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    # The relay's matrices are tiny: BLAS worker threads would only add latency.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    arguments = sys.argv[1:] if arguments is None else arguments
+    try:
+        build_app(arguments)(arguments, prog_name="statorguard")
+    except (InputError, SclError, SettingError, WireError) as error:
+        _fail(str(error))
+    except OSError as error:
+        _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+
+
+def _fail(message: str) -> None:
+    print(f"error: {message}", file=sys.stderr)
+    sys.exit(2)

@@ -1,0 +1,1 @@
+"""Sampled Values: codec, stream supervision and alignment."""

@@ -1,0 +1,1 @@
+"""What GOOSE and Sampled Values share: Ethernet, BER, time, quality, links and capture files."""
