@@ -1,1 +1,44 @@
-"""Reading, validating and editing SCL files."""
+"""Reading, validating and editing SCL files of Editions 1, 2 and 2.1.
+
+station = read_station("station.scd")
+for node in station.ied("G1").nodes:
+    for data in node.objects:
+        for leaf in data.leaves():
+            print(node.reference, leaf.path, leaf.fc, leaf.b_type, leaf.value)
+"""
+
+from scl.communication import LinkAddress
+from scl.controls import Control, GseControl, MulticastControl, ReportControl, SampledValueControl
+from scl.data import Data
+from scl.datasets import DataSet, Leaf, Member
+from scl.errors import Defect, SclError
+from scl.model import ExtRef, Ied, LogicalDevice, LogicalNode
+from scl.schema import Violation, validate
+from scl.sources import Source, find_source
+from scl.station import Station, parse_station, read_station
+
+__all__ = [
+    "Control",
+    "Data",
+    "DataSet",
+    "Defect",
+    "ExtRef",
+    "GseControl",
+    "Ied",
+    "Leaf",
+    "LinkAddress",
+    "LogicalDevice",
+    "LogicalNode",
+    "Member",
+    "MulticastControl",
+    "ReportControl",
+    "SampledValueControl",
+    "SclError",
+    "Source",
+    "Station",
+    "Violation",
+    "find_source",
+    "parse_station",
+    "read_station",
+    "validate",
+]
