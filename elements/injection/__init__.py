@@ -1,0 +1,1 @@
+"""Subharmonic injection: the 64S insulation meter and the adaptive 64S."""

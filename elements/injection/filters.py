@@ -1,0 +1,155 @@
+"""Band-pass filters that pass one injected tone and reject everything else that is known to be there.
+
+Each filter is the least-squares estimator of one tone's phasor over a window, with nulls on the other
+injected tones, on the odd harmonics of square-wave sources, on offset, and across the whole band in which
+the machine's fundamental may lie. The window is the shortest that does this without amplifying noise, so
+tones need not be a whole number of cycles apart, as they must be for a DFT.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+Real = NDArray[np.float64]
+Complex = NDArray[np.complex128]
+
+SAMPLES_PER_CYCLE = 8  # after decimation
+CYCLES_PER_EVALUATION = 2
+BAND_HZ = 5.3  # the fundamental is rejected this far either side of nominal
+WINDOWS_S = (0.2, 0.25, 0.3, 0.35, 0.4, 0.5, 0.6, 0.7)
+LOW_NOISE = 2.0  # noise gains, relative to a DFT of the same length
+USABLE_NOISE = 8.0
+
+# Power of what must be rejected, relative to the noise in one sample.
+_FUNDAMENTAL = 1e8
+_TONE = 1e6
+_HARMONIC = 1e2
+_FAR = 1e3
+
+
+@dataclass(frozen=True)
+class FilterBank:
+    """Filters over one window, oldest sample first. Phasors are r.m.s., referred to the newest sample."""
+
+    hz: tuple[float, ...]  # the tones that can be measured, own ones first and best first
+    own: int  # how many of them are the unit's own
+    rate: float
+    rows: Real  # real and imaginary part of each filter, then a basis of what no known signal explains
+    noise: tuple[float, ...]  # phasor error for unit noise in each sample
+    step_leak: tuple[float, ...]  # worst phasor error when a fundamental of unit peak starts in the window
+    inverse: Real  # inverse covariance of all that is known, for steering further nulls
+
+    @property
+    def length(self) -> int:
+        return int(self.rows.shape[1])
+
+
+def _covariance(lag: Real, tones: tuple[float, ...], nominal_hz: float, rate: float) -> Real:
+    """Autocovariance of noise and of the known interference, but for the tones themselves."""
+
+    def band(low: float, high: float) -> Real:
+        return np.cos(np.pi * (low + high) * lag) * np.sinc((high - low) * lag)
+
+    total = (lag == 0) + _TONE + _FAR * band(0, 0.5)
+    total += _FUNDAMENTAL * band(nominal_hz - BAND_HZ, nominal_hz + BAND_HZ)
+    total += _TONE * band(3 * (nominal_hz - BAND_HZ), 3 * (nominal_hz + BAND_HZ))
+    total += _FAR * band(max(nominal_hz + 25, max(tones) + 15), rate / 2)
+    for harmonic in {order * hz for hz in tones for order in (3, 5)}:
+        if harmonic < rate / 2 and min(abs(harmonic - hz) for hz in tones) >= 2:
+            total += _HARMONIC * np.cos(2 * np.pi * harmonic * lag)
+    return total
+
+
+def _waves(hz: tuple[float, ...], length: int, rate: float) -> Real:
+    """Two columns a tone: the waveforms of the phasors 1 and j."""
+    angle = 2 * np.pi * np.outer(np.arange(1 - length, 1) / rate, hz)
+    return np.sqrt(2) * np.stack([np.cos(angle), -np.sin(angle)], axis=2).reshape(length, -1)
+
+
+def _estimators(inverse: Real, waves: Real) -> Real:
+    """Least-squares rows for each tone, from an inverse covariance in which all tones are interference."""
+    weighted = (inverse @ waves).T.reshape(-1, 2, len(waves))
+    gains = weighted @ waves.T.reshape(-1, 2, len(waves)).transpose(0, 2, 1)
+    return np.linalg.solve(gains, weighted).reshape(-1, len(waves))
+
+
+def _noise(rows: Real) -> Real:
+    return np.sqrt(np.square(rows).reshape(len(rows) // 2, -1).sum(axis=1))
+
+
+@lru_cache(maxsize=64)
+def _known(tones: tuple[float, ...], nominal_hz: float, rate: float, length: int) -> tuple[Real, Real]:
+    """The inverse covariance of all known signals, and each tone's noise gain relative to a DFT."""
+    index = np.arange(length)
+    lag = index / rate
+    covariance = _covariance(lag, tones, nominal_hz, rate)
+    covariance += _TONE * np.cos(2 * np.pi * np.outer(tones, lag)).sum(axis=0)
+    inverse = np.linalg.inv(covariance[np.abs(index[:, None] - index)])
+    rows = _estimators(inverse, _waves(tones, length, rate))
+    gain = _noise(rows) * np.sqrt(length / 2)
+    in_band = np.abs(np.array(tones) - nominal_hz) <= BAND_HZ
+    crowded = np.array([sum(abs(hz - other) < 0.45 for other in tones) > 1 for hz in tones])
+    return inverse, np.where(in_band | crowded, np.inf, gain)
+
+
+@lru_cache(maxsize=256)
+def window_s(own: tuple[float, ...], others: tuple[float, ...], nominal_hz: float) -> float | None:
+    """The shortest window that measures one of the own tones well; None when none can be told apart."""
+    tones, rate = tuple(sorted(own + others)), SAMPLES_PER_CYCLE * nominal_hz
+    for seconds in WINDOWS_S:
+        gains = _known(tones, nominal_hz, rate, round(seconds * rate))[1]
+        best = min(gains[tones.index(hz)] for hz in own)
+        # Beyond 0.35 s a longer window costs the 0.5 s pickup time, so more noise is accepted instead.
+        if best <= (LOW_NOISE if seconds < 0.35 else USABLE_NOISE):
+            return seconds
+    return None
+
+
+@lru_cache(maxsize=64)
+def design(
+    own: tuple[float, ...], others: tuple[float, ...], nominal_hz: float, rate: float, seconds: float
+) -> FilterBank:
+    """The filters of one relay, for samples at `rate`."""
+    tones, length = tuple(sorted(own + others)), round(seconds * rate)
+    inverse, gains = _known(tones, nominal_hz, rate, length)
+    gain = dict(zip(tones, gains.tolist(), strict=True))
+    # CT angle errors turn capacitive current into resistive, so a low frequency is better.
+    mine = sorted((hz for hz in own if gain[hz] <= 1.5 * USABLE_NOISE), key=lambda hz: gain[hz] * hz)
+    hz = (*mine, *(hz for hz in others if np.isfinite(gain[hz])))
+    rows = _estimators(inverse, _waves(hz, length, rate))
+
+    values, vectors = np.linalg.eigh((inverse + inverse.T) / 2)
+    unexplained = vectors[:, values >= min(0.5, values[-4])].T
+
+    filters = rows[0::2] + 1j * rows[1::2]
+    turn = np.exp(2j * np.pi * nominal_hz * np.arange(length) / rate)
+    leak = (np.abs(np.cumsum(filters * turn, axis=1)) + np.abs(np.cumsum(filters / turn, axis=1))) / 2
+    return FilterBank(
+        hz=hz,
+        own=len(mine),
+        rate=rate,
+        rows=np.vstack([rows, unexplained]),
+        noise=tuple(_noise(rows).tolist()),
+        step_leak=tuple(leak.max(axis=1).tolist()),
+        inverse=inverse,
+    )
+
+
+def steer(bank: FilterBank, machine_hz: float) -> tuple[Real, tuple[float, ...]]:
+    """The bank's rows and noise with further nulls on a machine that is away from nominal speed.
+
+    The nulls are widened by polynomial terms, as the speed changes within the window.
+    """
+    time = np.linspace(-1, 1, bank.length)[:, None]
+    first = _waves((machine_hz,), bank.length, bank.rate)
+    third = _waves((3 * machine_hz,), bank.length, bank.rate)
+    machine = np.hstack([1e3 * first, 3e2 * first * time, 30 * first * time**2, 30 * third, 5 * third * time])
+    weighted = bank.inverse @ machine
+    inner = np.eye(machine.shape[1]) + machine.T @ weighted
+    inverse = bank.inverse - weighted @ np.linalg.solve(inner, weighted.T)
+    rows = _estimators(inverse, _waves(bank.hz, bank.length, bank.rate))
+    unexplained = bank.rows[len(rows) :]
+    unexplained = unexplained - (unexplained @ machine) @ np.linalg.solve(inner, weighted.T)
+    return np.vstack([rows, unexplained]), tuple(_noise(rows).tolist())
