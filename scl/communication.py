@@ -33,7 +33,7 @@ class Communication:
         return {attribute(entry, "type").upper(): entry for entry in found if text_of(entry)}
 
     def block(self, kind: str, ied: str, ld_inst: str, name: str) -> Element | None:
-        """A control block's GSE or SMV. Of several, as on redundant networks, the first with a MAC address."""
+        """A control block's GSE or SMV. Of several, the first with a MAC address."""
         found = self.blocks.get((kind, ied, ld_inst, name), [])
         return min(found, key=lambda block: "MAC-ADDRESS" not in self.parameters(block), default=None)
 
