@@ -1,0 +1,236 @@
+"""A link on a Linux interface: an AF_PACKET socket, read through a TPACKET_V2 ring.
+
+The kernel strips a VLAN tag before any socket sees the frame, and reports it only to sockets bound to
+all protocols. So the socket is bound that way, a BPF program picks GOOSE and SV, and the tag is put back.
+"""
+
+import contextlib
+import ctypes
+import mmap
+import select
+import socket
+import struct
+import sys
+import time
+from collections.abc import Collection
+
+import numpy as np
+
+from wire.errors import LinkError
+from wire.ethernet import GOOSE, SV
+from wire.link import Batch, Block
+
+# From <linux/if_packet.h>, <linux/if.h>, <linux/if_arp.h>, <linux/sockios.h> and <linux/filter.h>.
+_ETH_P_ALL = 3
+_SOL_PACKET, _SO_ATTACH_FILTER = 263, 26
+_ADD_MEMBERSHIP, _RX_RING, _STATISTICS, _VERSION, _RESERVE = 1, 5, 6, 10, 12
+_MR_MULTICAST, _MR_PROMISC, _MR_UNICAST = 0, 1, 3
+_TPACKET_V2 = 1
+_STATUS_USER, _STATUS_VLAN_VALID = 0x01, 0x10
+_SIOCGIFFLAGS, _SIOCGIFHWADDR, _IFF_UP_AND_RUNNING = 0x8913, 0x8927, 0x41
+_ARPHRD_ETHER, _ARPHRD_LOOPBACK = 1, 772
+_LOAD_HALF, _LOAD_WORD, _JUMP_IF_EQUAL, _RETURN = 0x28, 0x20, 0x15, 0x06
+_PACKET_TYPE, _OUTGOING = 0xFFFFF004, 4
+
+_SLOT = 2048  # bytes of ring for a frame and its header; longer frames arrive cut short
+_SLOTS_PER_BLOCK = 32
+_HEADER = struct.Struct("=I4xIH2xIIHH")  # tpacket2_hdr: status, snaplen, mac, sec, nsec, vlan_tci, vlan_tpid
+_TAG = struct.Struct(">HH")
+_MAX_BATCH = 1024  # keeps one call short however full the ring is
+_MIN_BLOCK = 4  # fewer frames are cheaper one by one
+
+
+class RawLink:
+    """A `wire.link.Link` on a real interface.
+
+    `groups` are the destination addresses to receive; None makes the interface promiscuous. `slots` is
+    how many frames can wait to be read. Other programs on the same interface are heard too.
+    """
+
+    def __init__(
+        self,
+        interface: str,
+        groups: Collection[bytes] | None = None,
+        ethertypes: Collection[int] = (GOOSE, SV),
+        slots: int = 8192,
+    ) -> None:
+        self.name = interface
+        self._groups = groups
+        self._slots = -(-slots // _SLOTS_PER_BLOCK) * _SLOTS_PER_BLOCK
+        self._next = 0
+        self._lost = 0
+        self._socket = _open_socket(interface)
+        try:
+            kind, self.mac = struct.unpack_from("=H6s", self._ask(_SIOCGIFHWADDR))
+            if kind not in (_ARPHRD_ETHER, _ARPHRD_LOOPBACK):
+                raise LinkError(f"{interface} is not an Ethernet interface")
+            _attach_filter(self._socket, ethertypes, loopback=kind == _ARPHRD_LOOPBACK)
+            self._ring = _map_ring(self._socket, self._slots)
+            self._bind()
+        except OSError as error:
+            self._socket.close()
+            raise LinkError(f"cannot open {interface}: {error.strerror}") from None
+        except LinkError:
+            self._socket.close()
+            raise
+        self._bytes: Block = np.frombuffer(self._ring, np.uint8).reshape(self._slots, _SLOT)
+        self._poll = select.poll()
+        self._poll.register(self._socket, select.POLLIN)
+
+    def _bind(self) -> None:
+        self._socket.bind((self.name, _ETH_P_ALL))
+        self._index = socket.if_nametoindex(self.name)
+        wanted = [(_MR_MULTICAST if mac[0] & 1 else _MR_UNICAST, mac) for mac in self._groups or ()]
+        for kind, mac in [(_MR_PROMISC, b"")] if self._groups is None else wanted:
+            request = struct.pack("iHH8s", self._index, kind, len(mac), mac)
+            self._socket.setsockopt(_SOL_PACKET, _ADD_MEMBERSHIP, request)
+
+    def _ask(self, request: int) -> bytes:
+        import fcntl  # not on every system that imports this module
+
+        return fcntl.ioctl(self._socket, request, struct.pack("16s24x", self.name.encode()))[16:]
+
+    def send(self, frame: bytes) -> bool:
+        try:
+            self._socket.send(frame)
+        except OSError:
+            return False
+        return True
+
+    def receive(self, timeout: float = 0.0) -> Batch:
+        count = self._wait(timeout)
+        if count < _MIN_BLOCK:
+            frames = [self._frame(self._next + row)[1] for row in range(count)]
+            self._release(count)
+            return Batch(frames, [])
+        slots = self._bytes[self._next : self._next + count]
+        words, halves = slots.view(np.uint32), slots.view(np.uint16)
+        starts = halves[:, 6].astype(np.intp)
+        rows = np.arange(count)
+        is_sv = (slots[rows, starts + 12] == SV >> 8) & (slots[rows, starts + 13] == SV & 0xFF)
+        # Frames that can share a block have the same length, place in the slot, and tag or none.
+        layouts = (starts << 16 | words[:, 2] << 5 | words[:, 0] & _STATUS_VLAN_VALID) * is_sv
+        alike: dict[int, list[int]] = {}
+        for row, layout in enumerate(layouts.tolist()):
+            alike.setdefault(layout, []).append(row)
+        batch = Batch([], [])
+        for layout, members in alike.items():
+            start, size = layout >> 16, layout >> 5 & 0x7FF
+            if not layout or len(members) < _MIN_BLOCK:
+                batch.frames.extend(self._frame(self._next + row)[1] for row in members)
+            elif layout & _STATUS_VLAN_VALID:
+                block = slots[members, start - 4 : start + size]
+                block[:, :12] = block[:, 4:16]
+                block[:, 12:16] = halves[members, 13:11:-1].astype(">u2", order="C").view(np.uint8)
+                batch.blocks.append(block)
+            else:
+                batch.blocks.append(slots[members, start : start + size])
+        self._release(count)
+        return batch
+
+    def receive_stamped(self, timeout: float = 0.0) -> list[tuple[float, bytes]]:
+        count = self._wait(timeout)
+        frames = [self._frame(self._next + row) for row in range(count)]
+        self._release(count)
+        return frames
+
+    def _frame(self, slot: int) -> tuple[float, bytes]:
+        status, size, start, seconds, nanoseconds, tci, tpid = _HEADER.unpack_from(self._ring, slot * _SLOT)
+        start += slot * _SLOT
+        frame = self._ring[start : start + size]
+        if status & _STATUS_VLAN_VALID:
+            frame = frame[:12] + _TAG.pack(tpid, tci) + frame[12:]
+        return seconds + nanoseconds * 1e-9, frame
+
+    def _wait(self, timeout: float) -> int:
+        """How many slots from the next are ready, going no further than the ring's end."""
+        if timeout > 0 and not self._is_ready(self._next):
+            deadline = time.monotonic() + timeout
+            while not self._is_ready(self._next) and (left := deadline - time.monotonic()) > 0:
+                if any(flags & select.POLLERR for _, flags in self._poll.poll(left * 1000)):
+                    self._clear_error()
+        slot, end = self._next, min(self._next + _MAX_BATCH, self._slots)
+        while slot < end and self._is_ready(slot):
+            slot += 1
+        return slot - self._next
+
+    def _is_ready(self, slot: int) -> int:
+        return self._ring[slot * _SLOT + (0 if sys.byteorder == "little" else 3)] & _STATUS_USER
+
+    def _release(self, count: int) -> None:
+        if count:
+            self._bytes[self._next : self._next + count].view(np.uint32)[:, 0] = 0
+            self._next = (self._next + count) % self._slots
+
+    def _clear_error(self) -> None:
+        """Going down leaves an error on the socket, which wakes every poll and fails the next send."""
+        self._socket.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR)
+
+    def lost(self) -> int:
+        _, since_last_asked = struct.unpack("II", self._socket.getsockopt(_SOL_PACKET, _STATISTICS, 8))
+        self._lost += int(since_last_asked)
+        return self._lost
+
+    def is_up(self) -> bool:
+        """Also attaches to the interface anew if it has been removed and has come back."""
+        self._clear_error()
+        with contextlib.suppress(OSError):
+            if socket.if_nametoindex(self.name) != self._index or not self._socket.getsockname()[0]:
+                self._bind()
+            flags: int = struct.unpack_from("H", self._ask(_SIOCGIFFLAGS))[0]
+            return flags & _IFF_UP_AND_RUNNING == _IFF_UP_AND_RUNNING
+        return False
+
+    def fileno(self) -> int:
+        return self._socket.fileno()
+
+    def close(self) -> None:
+        self._bytes = np.empty((0, _SLOT), np.uint8)
+        with contextlib.suppress(BufferError):  # a traceback may still hold a view of the ring
+            self._ring.close()
+        self._socket.close()
+
+
+def _open_socket(interface: str) -> socket.socket:
+    if not hasattr(socket, "AF_PACKET"):
+        raise LinkError(f"cannot open {interface}: raw Ethernet needs Linux")
+    try:
+        socket.if_nametoindex(interface)
+    except (OSError, ValueError):
+        names = ", ".join(name for _, name in socket.if_nameindex())
+        raise LinkError(f"there is no interface {interface!r}; this machine has {names}") from None
+    try:
+        # Protocol 0 receives nothing, so no frame comes before the filter and the interface are set.
+        return socket.socket(socket.AF_PACKET, socket.SOCK_RAW | socket.SOCK_NONBLOCK, 0)
+    except PermissionError:
+        raise LinkError(
+            f"no permission for raw Ethernet on {interface}: run as root, or with the capability CAP_NET_RAW"
+        ) from None
+    except OSError as error:
+        raise LinkError(f"cannot open {interface} for raw Ethernet: {error.strerror}") from None
+
+
+def _attach_filter(raw: socket.socket, ethertypes: Collection[int], loopback: bool) -> None:
+    """Accept the ethertypes behind the stripped tag and up to two more. Jumps count instructions skipped."""
+    reject, accept = (_RETURN, 0, 0, 0), (_RETURN, 0, 0, _SLOT)
+    program = []
+    if loopback:  # where each frame passes twice
+        program += [(_LOAD_WORD, 0, 0, _PACKET_TYPE), (_JUMP_IF_EQUAL, 0, 1, _OUTGOING), reject]
+    for offset in (12, 16, 20):
+        program.append((_LOAD_HALF, 0, 0, offset))
+        for ethertype in ethertypes:
+            program += [(_JUMP_IF_EQUAL, 0, 1, ethertype), accept]
+        program += [(_JUMP_IF_EQUAL, 2, 0, 0x8100), (_JUMP_IF_EQUAL, 1, 0, 0x88A8), reject]
+    program.append(reject)
+    code = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *step) for step in program))
+    raw.setsockopt(
+        socket.SOL_SOCKET, _SO_ATTACH_FILTER, struct.pack("HP", len(program), ctypes.addressof(code))
+    )
+
+
+def _map_ring(raw: socket.socket, slots: int) -> mmap.mmap:
+    raw.setsockopt(_SOL_PACKET, _VERSION, _TPACKET_V2)
+    raw.setsockopt(_SOL_PACKET, _RESERVE, _TAG.size)
+    request = struct.pack("IIII", _SLOT * _SLOTS_PER_BLOCK, slots // _SLOTS_PER_BLOCK, _SLOT, slots)
+    raw.setsockopt(_SOL_PACKET, _RX_RING, request)
+    return mmap.mmap(raw.fileno(), _SLOT * slots)
