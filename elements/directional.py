@@ -1,0 +1,140 @@
+"""32S: the sensitive directional element of Figs. 22 to 25, and 32Q, which supervises it.
+
+Neither trips anything: they only help to order the trips.
+"""
+
+import cmath
+import math
+from collections import deque
+from dataclasses import dataclass
+from enum import Enum
+
+from elements.phasors import TICKS_PER_CYCLE, WINDOW_CYCLES, Phasors
+from elements.settings import Settings, setting
+from elements.timers import Timer
+
+_MEMORY_CYCLES = WINDOW_CYCLES + 2  # TMEM: the remembered window ends before the fault began
+_WINDOW_CYCLES = 6  # 32SONE
+_SYSTEM_FAULT_DROPOUT_S = 0.1
+
+
+class Direction(Enum):
+    """The values are the 32S term of (15)."""
+
+    FORWARD = 1.0
+    UNDECIDED = 0.5
+    REVERSE = 0.0
+
+
+@dataclass(frozen=True)
+class NegativeSequenceSettings(Settings):
+    angle_deg: float = setting("ChrAng", 85.0, "°", 45, 90, doc="Angle of the machine's Z2.")
+    voltage_pct: float = setting("BlkValV", 4.0, "%", 0.5, 50, doc="Least V2, of nominal line-to-neutral.")
+    current_a: float = setting("BlkValA", 10.0, "A", 0, 10_000, doc="Least I2, primary.")
+
+
+class NegativeSequenceDirection:
+    """32Q: sees an unbalanced fault in the system, for which V2 = −Z2·I2 with I2 out of the machine."""
+
+    def __init__(self, settings: NegativeSequenceSettings) -> None:
+        self.settings = settings
+        self._turn = cmath.rect(1, math.radians(settings.angle_deg))
+        self._timer = Timer(0.0, _SYSTEM_FAULT_DROPOUT_S)
+
+    def update(self, now: Phasors, dt: float) -> bool:
+        seen = not now.terminal_bad and abs(now.v2) * 100 > self.settings.voltage_pct
+        # A stator ground fault makes no V2, so without currents V2 alone is the secure sign.
+        if seen and not now.currents_bad:
+            seen = abs(now.i2) > self.settings.current_a and (now.v2 / (now.i2 * self._turn)).real < 0
+        return self._timer.update(seen, dt)
+
+
+@dataclass(frozen=True)
+class DirectionalSettings(Settings):
+    ct_ratio: float = setting("CtRat", 300.0, "", 0.1, 100_000, doc="Ratio of the CTs behind ISENS.")
+    current_ma: float = setting("GndOp", 4.0, "mA", 0.1, 1000, doc="Least increment of ISENS, secondary.")
+    forward_ms: float = setting("Y0FwdTh", 0.1, "mS", 0.001, 100, doc="Y0FTH: forward above this admittance.")
+    reverse_ms: float = setting(
+        "Y0RvTh", -0.1, "mS", -100, -0.001, doc="Y0RTH: reverse below this admittance."
+    )
+    angle_deg: float = setting("Ang", 45.0, "°", 0, 90, doc="Angle of the forward admittance.")
+    enable_pct: float = setting("GndStr", 5.0, "%", 1, 50, doc="VN that enables the element.")
+    decide_cycles: float = setting("DecCyc", 1.5, "cycles", 1, 2, doc="How long a direction must stand.")
+    arm_v1_pct: float = setting("ArmV1", 85.0, "%", 10, 100, doc="Arms only above this V1.")
+    arm_vn_pct: float = setting("ArmVN", 2.5, "%", 0.5, 25, doc="Arms only below this VN.")
+    arm_s: float = setting("ArmTmms", 10.0, "s", 0.1, 600, doc="32SARM: healthy time that arms the element.")
+    seal_s: float = setting(
+        "SealTmms", 5.0, "s", 0.5, 600, doc="64GARST: dropout of arming and of the decision."
+    )
+
+
+class SensitiveDirectional:
+    def __init__(self, settings: DirectionalSettings, nominal_hz: float, base_v: float) -> None:
+        self.settings = settings
+        self.direction = Direction.UNDECIDED
+        self.admittance_ms: float | None = None  # Y0SENS when it was last measured
+        self.blocked = "not armed"
+        self._base_v = base_v
+        self._window_s = _WINDOW_CYCLES / nominal_hz
+        self._turn = cmath.rect(1, -math.radians(settings.angle_deg))
+        self._armed = Timer(settings.arm_s, settings.seal_s)
+        self._enabled = Timer(0.0, settings.seal_s)
+        self._forward = Timer(settings.decide_cycles / nominal_hz)
+        self._reverse = Timer(settings.decide_cycles / nominal_hz)
+        self._memory: deque[complex] = deque(maxlen=_MEMORY_CYCLES * TICKS_PER_CYCLE)
+        self._before = 0j
+        self._window_left = 0.0
+
+    @property
+    def armed(self) -> bool:
+        return self._armed.output
+
+    def update(self, now: Phasors, system_fault: bool, dt: float) -> None:
+        settings = self.settings
+        bad = now.angle_bad or now.sensitive_bad
+        vn_pct = abs(now.vn) * 100
+        healthy = not bad and now.v1 * 100 > settings.arm_v1_pct and vn_pct < settings.arm_vn_pct
+        armed = self._armed.update(healthy, dt)
+        self.blocked = (
+            bad or ("" if armed else "not armed") or ("32Q sees a system fault" if system_fault else "")
+        )
+
+        was_enabled = self._enabled.output
+        ground = vn_pct > settings.enable_pct and not now.neutral_bad
+        if not self._enabled.update(ground and (was_enabled or not self.blocked), dt):
+            if was_enabled:
+                self.reset()
+        elif not was_enabled and len(self._memory) == self._memory.maxlen:
+            self._before = self._memory[0]
+            self._window_left = self._window_s
+
+        if self._window_left > 0:
+            self._window_left -= dt
+            if system_fault:
+                self.reset()
+            elif bad:
+                self._window_left = 0.0
+            elif ground:
+                self._decide(now, dt)
+        if bad:
+            self._memory.clear()
+        else:
+            self._memory.append(now.isens)
+
+    def _decide(self, now: Phasors, dt: float) -> None:
+        settings = self.settings
+        increment = now.isens - self._before  # (10)
+        self.admittance_ms = (increment * self._turn / (3 * now.vn * self._base_v)).real * 1000  # (11)
+        enough = abs(increment) / settings.ct_ratio * 1000 > settings.current_ma  # Fig. 23
+        forward = self._forward.update(enough and self.admittance_ms > settings.forward_ms, dt)
+        reverse = self._reverse.update(enough and self.admittance_ms < settings.reverse_ms, dt)
+        if forward or reverse:
+            self.direction = Direction.FORWARD if forward else Direction.REVERSE
+            self._window_left = 0.0
+
+    def reset(self) -> None:
+        """Forget the sealed-in decision, so that the next fault gets its own. Arming is kept."""
+        self.direction = Direction.UNDECIDED
+        self._window_left = 0.0
+        for timer in (self._enabled, self._forward, self._reverse):
+            timer.reset()

@@ -1,0 +1,64 @@
+"""64G3: the third-harmonic ratio (1), with the 64G3N block of Fig. 6 and the availability of Fig. 9."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from elements.peers import Peer
+from elements.phasors import Phasors
+from elements.settings import Settings, setting
+from elements.timers import Stage, Timer
+
+QUALIFY_S = 0.025  # a phasor window that straddles a disturbance reads wrongly for about this long
+_DROPOUT_RATIO = 1.05
+_RELEASE_S = 0.05  # a block outlasts its cause, so that noise on a limit does not make it chatter
+
+
+@dataclass(frozen=True)
+class ThirdHarmonicSettings(Settings):
+    pickup: float = setting(
+        "RatStr", 0.15, "", 0.02, 0.5, doc="64G3P: picks up when |VN3/VG3| is below this."
+    )
+    minimum_pct: float = setting("VG3Min", 1.0, "%", 0.1, 10, doc="Least VG3, of nominal line-to-neutral.")
+    vg3mx: float = setting(
+        "VG3MX", 1.29, "", 0.01, 100, doc="Blocks when a peer's VG3 exceeds own VG3 × this."
+    )
+    blocking: bool = setting("BlkEna", True, doc="The 64G3N block; without it the element is plain 64G3.")
+    delay_s: float = setting("OpDlTmms", 1.0, "s", 0, 60, doc="Pickup time that adds up to an operation.")
+    hold_s: float = setting("HoldTmms", 0.1, "s", 0, 1, doc="Each pickup counts this much longer (arcing).")
+    reset_s: float = setting("RsDlTmms", 1.0, "s", 0, 60, doc="Quiet time after which the sum is forgotten.")
+
+
+class ThirdHarmonicRatio:
+    def __init__(self, settings: ThirdHarmonicSettings) -> None:
+        self.settings = settings
+        self.stage = Stage(settings.delay_s, settings.reset_s, settings.hold_s)
+        self.block_64g3n = False
+        self._qualified = Timer(QUALIFY_S)
+        self._blocked = Timer(0.0, _RELEASE_S)
+
+    def update(self, now: Phasors, joined: Sequence[Peer], pickup_64g1: bool, dt: float) -> None:
+        """`joined` holds the peers that share the bus with this unit: none while its own breaker is open."""
+        vg3 = abs(now.vg3)
+        reason = now.third_bad
+        block = self._block_64g3n(vg3, joined, pickup_64g1) if joined and not reason else ""
+        if not reason and vg3 * 100 <= self.settings.minimum_pct:
+            reason = "the unit makes too little third harmonic"
+        reason = reason or block
+        if self._blocked.update(bool(reason), dt):
+            self.block_64g3n = bool(block) if reason else self.block_64g3n
+            self._qualified.reset()
+            self.stage.block(reason or self.stage.blocked, dt)
+            return
+        self.block_64g3n = False
+        limit = self.settings.pickup * (_DROPOUT_RATIO if self.stage.pickup else 1)
+        self.stage.update(self._qualified.update(abs(now.vn3) < limit * vg3, dt), dt)  # (1)
+
+    def _block_64g3n(self, vg3: float, joined: Sequence[Peer], pickup_64g1: bool) -> str:
+        if not self.settings.blocking:
+            return ""
+        for peer in joined:
+            if peer.vg3 is None:
+                return f"64G3N block: no valid VG3 from {peer.unit.name} (CHNOK is off)"
+            if peer.vg3 > vg3 * self.settings.vg3mx:
+                return f"64G3N block: the VG3 of {peer.unit.name} is above own VG3 × VG3MX"
+        return "64G3N block: 64G1 has picked up" if pickup_64g1 else ""

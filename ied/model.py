@@ -1,0 +1,402 @@
+"""The relay's logical nodes. SCL types, the ICD, the loader, MMS and the settings page derive from this.
+
+A node is known by its prefix and class. Besides what is listed, each has Beh, and Mod when `switchable`.
+A node that is not `required` may be left out of the SCL file; the relay then runs without it.
+"""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Literal
+
+from elements.bias import BiasSettings
+from elements.differential import DifferentialSettings
+from elements.directional import DirectionalSettings, NegativeSequenceSettings
+from elements.injection.settings import AdaptiveSettings, InjectionSettings
+from elements.network import MAX_UNITS, BusSettings, UnitSettings
+from elements.overvoltage import OvervoltageSettings
+from elements.phasors import InputSettings
+from elements.settings import Settings, setting
+from elements.stagger import StaggerSettings
+from elements.third_harmonic import ThirdHarmonicSettings
+
+Cdc = Literal["SPS", "SPC", "INS", "ENS", "ENC", "ACD", "ACT", "MV", "CMV", "WYE", "VSS"]
+
+# The attributes that the relay drives, besides q and t, with their SCL basic types. For WYE each of the
+# first path elements is a CMV with a q and t of its own. An ENS or ENC is Beh, Mod or a Health.
+ATTRIBUTES: dict[Cdc, tuple[tuple[str, str], ...]] = {
+    "SPS": (("stVal", "BOOLEAN"),),
+    "SPC": (("stVal", "BOOLEAN"),),
+    "INS": (("stVal", "INT32"),),
+    "ENS": (("stVal", "Enum"),),
+    "ENC": (("stVal", "Enum"),),
+    "VSS": (("stVal", "VisString255"),),
+    "ACT": (("general", "BOOLEAN"),),
+    "ACD": (("general", "BOOLEAN"), ("dirGeneral", "Enum")),
+    "MV": (("mag.f", "FLOAT32"),),
+    "CMV": (("cVal.mag.f", "FLOAT32"), ("cVal.ang.f", "FLOAT32")),
+    "WYE": tuple(
+        (f"{phase}.cVal.{part}.f", "FLOAT32")
+        for phase in ("phsA", "phsB", "phsC", "neut")
+        for part in ("mag", "ang")
+    ),
+}
+
+
+class Mode(IntEnum):
+    """Mod and Beh."""
+
+    ON = 1
+    BLOCKED = 2
+    TEST = 3
+    TEST_BLOCKED = 4
+    OFF = 5
+
+
+@dataclass(frozen=True)
+class Point:
+    """A data object that the relay drives."""
+
+    name: str
+    cdc: Cdc
+    meaning: str
+    unit: str = ""
+
+
+@dataclass(frozen=True)
+class Input:
+    """An ExtRef, known by its intAddr. The last three are what a system tool should look for."""
+
+    name: str
+    service: Literal["SMV", "GOOSE"]
+    meaning: str
+    p_ln: str
+    p_do: str
+    p_da: str
+
+
+@dataclass(frozen=True)
+class NodeType:
+    prefix: str
+    ln_class: str
+    title: str
+    settings: type[Settings] | None = None
+    points: tuple[Point, ...] = ()
+    inputs: tuple[Input, ...] = ()
+    required: bool = False
+    repeated: bool = False  # one instance per peer or subscription
+    switchable: bool = False
+
+
+@dataclass(frozen=True)
+class ExchangeSettings(Settings):
+    deadband_pct: float = setting(
+        "VG3Db", 2.0, "%", 0.1, 20, doc="Deadband of VG3. The value sent is never below the measured one."
+    )
+
+
+@dataclass(frozen=True)
+class TripSettings(Settings):
+    pulse_s: float = setting("TrPlsTmms", 0.2, "s", 0.05, 10, doc="Shortest trip command.")
+
+
+@dataclass(frozen=True)
+class RecorderSettings(Settings):
+    before_s: float = setting("PreTmms", 1.0, "s", 0.1, 15, doc="Recorded before the trigger.")
+    after_s: float = setting("PstTmms", 3.0, "s", 0.1, 30, doc="Recorded after the trigger.")
+    records: int = setting("MaxNumRcd", 100, "", 1, 10_000, doc="Records kept; the oldest go first.")
+
+
+def _voltage(name: str, meaning: str) -> Input:
+    return Input(name, "SMV", meaning, "TVTR", "VolSv", "instMag.i")
+
+
+def _current(name: str, meaning: str) -> Input:
+    return Input(name, "SMV", meaning, "TCTR", "AmpSv", "instMag.i")
+
+
+_POSITION = Input(
+    "Pos", "GOOSE", "Breaker position (52A): a double point or a boolean.", "XCBR", "Pos", "stVal"
+)
+_STAGE = (
+    Point("Str", "ACD", "Picked up."),
+    Point("Op", "ACT", "Operated."),
+    Point("Blk", "SPS", "Blocked: cannot operate now."),
+    Point("BlkRsn", "VSS", "Why it is blocked."),
+)
+_INSULATION = (
+    Point("InsAlm", "SPS", "Insulation resistance below the alarm level."),
+    Point("RisIns", "MV", "Insulation resistance.", "kΩ"),
+    Point("CapIns", "MV", "Capacitance to ground.", "µF"),
+)
+_SUBSCRIPTION = (
+    Point("St", "SPS", "The subscription is receiving valid data."),
+    Point("NdsCom", "SPS", "The subscription needs commissioning."),
+    Point("SimSt", "SPS", "Simulated messages are being used."),
+    Point("ConfRevNum", "INS", "Expected confRev."),
+    Point("RxConfRevNum", "INS", "Received confRev."),
+    Point("StRsn", "VSS", "Why the subscription is not healthy."),
+)
+
+DEVICE = NodeType(
+    "",
+    "LLN0",
+    "The logical device",
+    points=(
+        Point("Health", "ENS", "Ok, or Warning with any alarm."),
+        Point("LEDRs", "SPC", "Resets the target."),
+    ),
+    required=True,
+    switchable=True,
+)
+HARDWARE = NodeType(
+    "",
+    "LPHD",
+    "The physical device",
+    points=(
+        Point("PhyHealth", "ENS", "Health of the device."),
+        Point("Proxy", "SPS", "Always false."),
+        Point("Sim", "SPC", "Take simulated GOOSE and SV."),
+    ),
+    required=True,
+)
+BUS = NodeType("Bus", "GGIO", "The bus", BusSettings, required=True)
+UNIT = NodeType(
+    "Unit",
+    "GGIO",
+    "The protected unit",
+    UnitSettings,
+    (Point("OnBus", "SPS", "The breaker is closed, or its position is unknown."),),
+    (_POSITION,),
+    required=True,
+)
+PEER = NodeType(
+    "Peer",
+    "GGIO",
+    "Another unit on the bus",
+    UnitSettings,
+    (Point("OnBus", "SPS", "Counted as on the bus."), Point("ChnOk", "SPS", "Its data is fresh and valid.")),
+    (
+        _POSITION,
+        Input("VG3", "GOOSE", "Its VG3, per unit.", "GAPC", "VG3", "mag.f"),
+        Input("CHNOK", "GOOSE", "Its CHNOK.", "GAPC", "ChnOk", "stVal"),
+        Input("Bias", "GOOSE", "Its bias (15); used when Rank is not bound.", "GAPC", "Bias", "mag.f"),
+        Input("Rank", "GOOSE", "Its frozen rank.", "GAPC", "Rank", "mag.f"),
+        Input("Req", "GOOSE", "Its request for leave to trip.", "GAPC", "Req", "stVal"),
+        Input("Grant", "GOOSE", "Its Gnt<n>, where n is this relay's own TrOrd.", "GAPC", "Gnt", "stVal"),
+        Input("Trip", "GOOSE", "Its trip.", "PTRC", "Tr", "general"),
+        Input("VG3Mag", "GOOSE", "Its VG3 phasor, per unit.", "GAPC", "VG3Vec", "cVal.mag.f"),
+        Input("VG3Ang", "GOOSE", "Its VG3 phasor, degrees.", "GAPC", "VG3Vec", "cVal.ang.f"),
+        Input("VT3Mag", "GOOSE", "Its VT3 phasor, per unit.", "GAPC", "VT3Vec", "cVal.mag.f"),
+        Input("VT3Ang", "GOOSE", "Its VT3 phasor, degrees.", "GAPC", "VT3Vec", "cVal.ang.f"),
+        _current("IN", "Its neutral current, for (5) and (6)."),
+    ),
+    repeated=True,
+)
+METERING = NodeType(
+    "Met",
+    "MMXU",
+    "Measurements",
+    InputSettings,
+    (
+        Point("Hz", "MV", "Tracked frequency.", "Hz"),
+        Point("PhV", "WYE", "Terminal and neutral voltages, against V1.", "V"),
+        Point("A", "WYE", "Phase currents and ISENS, against V1.", "A"),
+    ),
+    (
+        _voltage("VN", "Across the grounding resistor, neutral end positive, primary volts."),
+        *(_voltage(f"V{phase}", f"Terminal {phase} to ground, primary volts.") for phase in "ABC"),
+        *(_current(f"I{phase}", f"Phase {phase}, primary amperes, out of the machine.") for phase in "ABC"),
+        _current("ISENS", "Residual 3I0, primary amperes; IA + IB + IC when it is not bound."),
+        _current("IN", "In the NGT's secondary circuit, amperes, up into the stator."),
+        _current("ISRC", "The injection source's current, secondary amperes."),
+        _voltage("VR", "Across the resistor that is injected into, when that is not VN; primary volts."),
+    ),
+    required=True,
+)
+OVERVOLTAGE = NodeType(
+    "G1", "PTOV", "64G1 (59N): neutral overvoltage", OvervoltageSettings, _STAGE, switchable=True
+)
+THIRD_HARMONIC = NodeType(
+    "G3",
+    "PHIZ",
+    "64G3: third-harmonic ratio, with the 64G3N block",
+    ThirdHarmonicSettings,
+    (
+        *_STAGE,
+        Point("Avail", "SPS", "Available: enough VG3, and not blocked."),
+        Point("G3NBlk", "SPS", "64G3NBL."),
+        Point("VN3Rat", "MV", "|VN3/VG3|."),
+    ),
+    switchable=True,
+)
+DIFFERENTIAL = NodeType(
+    "G2N",
+    "PHIZ",
+    "64G2N: compensated third-harmonic differential",
+    DifferentialSettings,
+    (*_STAGE, Point("V3Dif", "MV", "|VT3 − VT3_calc|.", "pu")),
+    switchable=True,
+)
+INJECTION = NodeType(
+    "Inj", "PHIZ", "64S: injection", InjectionSettings, (*_STAGE, *_INSULATION), switchable=True
+)
+ADAPTIVE = NodeType(
+    "Adp",
+    "PHIZ",
+    "Adaptive 64S; needs the 64S node",
+    AdaptiveSettings,
+    (
+        *_STAGE,
+        *_INSULATION,
+        Point("TmConst", "MV", "Stator time constant.", "s"),
+        Point("DissFact", "MV", "Dissipation factor."),
+    ),
+    switchable=True,
+)
+DIRECTIONAL = NodeType(
+    "Sens",
+    "PSDE",
+    "32S: sensitive directional",
+    DirectionalSettings,
+    (
+        Point("Str", "ACD", "Has decided; forward or backward."),
+        Point("Armed", "SPS", "Armed."),
+        Point("Y0Sens", "MV", "Y0SENS of the last decision.", "mS"),
+    ),
+    switchable=True,
+)
+NEGATIVE_SEQUENCE = NodeType(
+    "Neg",
+    "RDIR",
+    "32Q: negative-sequence direction",
+    NegativeSequenceSettings,
+    (Point("Dir", "ACD", "Backward for a fault in the system."),),
+    switchable=True,
+)
+EXCHANGE = NodeType(
+    "Exch",
+    "GAPC",
+    "Third-harmonic data for the peers",
+    ExchangeSettings,
+    (
+        Point("VG3", "MV", "|VG3|, rounded up by the deadband.", "pu"),
+        Point("ChnOk", "SPS", "CHNOK: the data of every peer on the bus is fresh and valid."),
+        Point("VG3Vec", "CMV", "VG3, against V1.", "pu"),
+        Point("VT3Vec", "CMV", "VT3, against V1.", "pu"),
+    ),
+    required=True,
+)
+BIAS = NodeType(
+    "Bias",
+    "GAPC",
+    "87V31, the bias and the network fit",
+    BiasSettings,
+    (
+        Point("Bias", "MV", "The bias (15), frozen once per event; 0.5 between events."),
+        Point("Rank", "MV", "What orders the trips, by RankMod; frozen with the bias."),
+        Point("Frozen", "SPS", "Bias and rank are those of an event in progress."),
+        Point("V31Dif", "MV", "87V31, frozen with the bias."),
+        Point("FltUnit", "VSS", "The unit that the last event's fit named."),
+        Point("FltPhs", "VSS", "Faulted phase."),
+        Point("FltPos", "MV", "Position from the neutral.", "%"),
+        Point("FltRis", "MV", "Fault resistance.", "Ω"),
+    ),
+    required=True,
+)
+STAGGER = NodeType(
+    "Stag",
+    "GAPC",
+    "Staggered trip",
+    StaggerSettings,
+    (
+        Point("Req", "INS", "The number of this relay's request for leave to trip; 0 for none."),
+        *(
+            Point(f"Gnt{order}", "INS", f"The last request granted to the unit with TrOrd {order}.")
+            for order in range(1, MAX_UNITS + 1)
+        ),
+    ),
+    required=True,
+)
+TRIP = NodeType(
+    "Trip",
+    "PTRC",
+    "Trip",
+    TripSettings,
+    (
+        Point("Str", "ACD", "A ground element has picked up."),
+        Point("Op", "ACT", "A ground element has operated."),
+        Point("Tr", "ACT", "Trip the breaker."),
+        Point("Target", "SPS", "Has tripped; stays until LEDRs."),
+        Point("TrRpt", "VSS", "The last trip report."),
+    ),
+    required=True,
+)
+ALARMS = NodeType(
+    "Sup",
+    "CALH",
+    "Supervision",
+    points=(
+        Point("GrAlm", "SPS", "Any alarm."),
+        Point("AlmTxt", "VSS", "The names of the standing alarms."),
+        Point("Cover", "MV", "How much of the winding is covered now.", "%"),
+        Point("CoverAlm", "SPS", "Cover is below 100 %."),
+    ),
+)
+RECORDER = NodeType(
+    "Rec",
+    "RDRE",
+    "Disturbance recorder",
+    RecorderSettings,
+    (
+        Point("RcdMade", "SPS", "A record has been made."),
+        Point("FltNum", "INS", "Number of the last record."),
+        Point("RcdTrg", "SPC", "Triggers a record."),
+    ),
+)
+# These two name their subscription in GoCBRef.setSrcRef and SvCBRef.setSrcRef.
+GOOSE_SUPERVISION = NodeType(
+    "",
+    "LGOS",
+    "GOOSE subscription",
+    points=(*_SUBSCRIPTION, Point("LastStNum", "INS", "Last stNum received.")),
+    repeated=True,
+)
+SV_SUPERVISION = NodeType("", "LSVS", "SV subscription", points=_SUBSCRIPTION, repeated=True)
+
+NODE_TYPES = (
+    DEVICE,
+    HARDWARE,
+    BUS,
+    UNIT,
+    PEER,
+    METERING,
+    OVERVOLTAGE,
+    THIRD_HARMONIC,
+    DIFFERENTIAL,
+    INJECTION,
+    ADAPTIVE,
+    DIRECTIONAL,
+    NEGATIVE_SEQUENCE,
+    EXCHANGE,
+    BIAS,
+    STAGGER,
+    TRIP,
+    ALARMS,
+    RECORDER,
+    GOOSE_SUPERVISION,
+    SV_SUPERVISION,
+)
+
+# The default data sets. Each object stands for its driven attributes, then its q, as separate members.
+PEER_DATA = (
+    (EXCHANGE, "VG3"),
+    (EXCHANGE, "ChnOk"),
+    (BIAS, "Bias"),
+    (BIAS, "Rank"),
+    (BIAS, "Frozen"),
+    (TRIP, "Tr"),
+    (EXCHANGE, "VG3Vec"),
+    (EXCHANGE, "VT3Vec"),
+    *((STAGGER, point.name) for point in STAGGER.points),
+)
+TRIP_DATA = ((TRIP, "Tr"), (TRIP, "Op"), (TRIP, "Str"))
