@@ -1,0 +1,115 @@
+"""One island between two switchings: its steady state, plus the modes that die away.
+
+The solution is in closed form, so it does not depend on how time is cut up and cannot ring. A switching
+falls half-way between two samples. Each sample holds the mean of the decaying modes over its own period,
+as an integrating converter would, so a discharge far shorter than a sample keeps its charge.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lab.plant.circuit import Complexes, Key, Topology, solve
+from lab.plant.ramp import Floats
+from lab.plant.sources import Sources
+
+_KNOT = 24  # during a ramp the steady state is solved every so many samples, and interpolated
+_DECAYED = 40.0  # time constants
+
+
+@dataclass(frozen=True)
+class Tap:
+    """One column of the plant's output: a quantity of the circuit through an instrument transformer."""
+
+    column: int
+    key: Key
+    gain: float = 1.0
+    angle: float = 0.0  # radians
+    delay: float = 0.0
+
+
+class Island:
+    def __init__(
+        self,
+        topology: Topology,
+        sources: Sources,
+        taps: Sequence[Tap],
+        start: int,
+        rate: int,
+        stored: Mapping[Key, float] | None,
+    ) -> None:
+        """`stored` holds the charges and currents just before `start`; None starts in steady state."""
+        self._circuit = circuit = solve(topology)
+        self._sources, self._start, self._rate = sources, start, rate
+        taps = [tap for tap in taps if tap.key in circuit.outputs]
+        self.columns = np.array([tap.column for tap in taps], int)
+        self._rows = np.array([circuit.outputs[tap.key] for tap in taps], int)
+        gains = np.array([tap.gain for tap in taps])
+        self._errors = gains * np.exp(1j * np.array([tap.angle for tap in taps]))
+        self._delays = np.array([tap.delay for tap in taps])
+
+        began = self._boundary(start)
+        self.moving = sources.moving(began)
+        modes, outputs = self._steady(began)
+        self._phasors = self._measured(outputs, began)
+        self._free = np.zeros(len(circuit.poles), complex)
+        if stored is not None:
+            charge = sum(stored[key] for key in circuit.outputs if key[0] == "charge")
+            state = np.array([charge, *(stored["up", branch.name] for branch in topology.branches)])
+            forced = (sources.carriers(np.array([began]))[0] @ modes) @ np.linalg.inv(circuit.to_modes).T
+            self._free = circuit.to_modes @ (state - forced.real)
+        self._steps = circuit.poles / rate
+        mean = np.expm1(self._steps) / self._steps
+        self._transient = (circuit.c[self._rows] * gains[:, None] * self._free * mean).T.copy()
+        self._settled = start + _DECAYED / float(-self._steps.real.max()) if stored is not None else start
+
+    def render(self, first: int, count: int) -> Floats:
+        """(count, columns)"""
+        index = np.arange(first, first + count)
+        carriers = self._sources.carriers(index / self._rate)
+        samples = self._ramping(index, carriers) if self.moving else carriers @ self._phasors
+        if first < self._settled:
+            exponents = (index - self._start)[:, None] * self._steps
+            samples += np.where(exponents.real > -_DECAYED, np.exp(exponents), 0) @ self._transient
+        return samples.real
+
+    def stored(self, index: int) -> dict[Key, float]:
+        """Each member's charge and each branch's current, just before sample `index`."""
+        time = self._boundary(index)
+        values = self._sources.carriers(np.array([time]))[0] @ self._steady(time)[1]
+        values += self._circuit.c @ (self._free * np.exp(self._steps * (index - self._start)))
+        rows = self._circuit.outputs.items()
+        return {key: float(values[row].real) for key, row in rows if key[0] in ("charge", "up")}
+
+    def peak(self, column: int) -> float:
+        """The amplitude of the largest steady tone in one column, as the island began."""
+        carriers = self._sources.carriers(np.array([self._boundary(self._start)]))[0]
+        return float(np.abs(carriers * self._phasors[:, self.columns == column][:, 0]).max())
+
+    def _boundary(self, index: int) -> float:
+        return (index - 0.5) / self._rate
+
+    def _steady(self, time: float) -> tuple[Complexes, Complexes]:
+        """Phasors of the modes and of all outputs, a row for each tone."""
+        circuit = self._circuit
+        s = 2j * np.pi * self._sources.hertz(time)[:, None]
+        u = self._sources.phasors(circuit, time)
+        modes = u @ circuit.b.T / (s - circuit.poles)
+        return modes, modes @ circuit.c.T + u @ circuit.d.T + s * (u @ circuit.f.T)
+
+    def _measured(self, outputs: Complexes, time: float) -> Complexes:
+        lag = np.exp(-2j * np.pi * self._sources.hertz(time)[:, None] * self._delays)
+        measured: Complexes = outputs[:, self._rows] * self._errors * lag
+        return measured
+
+    def _ramping(self, index: np.ndarray, carriers: Complexes) -> Complexes:
+        knot, offset = np.divmod(index - self._start, _KNOT)
+        times = [self._boundary(self._start + k * _KNOT) for k in range(knot[0], knot[-1] + 2)]
+        phasors = [self._measured(self._steady(time)[1], time) for time in times]
+        late = carriers * ((offset + 0.5) / _KNOT)[:, None]
+        samples = np.empty((len(index), len(self._rows)), complex)
+        for k in range(len(times) - 1):
+            part = knot == knot[0] + k
+            samples[part] = (carriers - late)[part] @ phasors[k] + late[part] @ phasors[k + 1]
+        return samples

@@ -1,0 +1,105 @@
+"""What drives an island: EMFs, load, injection and the system beyond the transformer, as peak phasors."""
+
+import cmath
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from lab.plant.actions import Fault, SystemFault
+from lab.plant.circuit import Circuit, Complexes
+from lab.plant.description import BUS, PHASES, Grounding, Machine, PlantData
+from lab.plant.ramp import Drive, Floats, Ramp
+
+HARMONICS = np.array([1.0, 3.0, 5.0, 9.0])
+_FIRST, _THIRD, _FIFTH, _NINTH = range(4)
+_POSITIVE = np.exp(-2j * np.pi / 3 * np.arange(3))
+_NEGATIVE = _POSITIVE.conj()
+_PEAK = math.sqrt(2)
+
+
+@dataclass(frozen=True)
+class Running:
+    """A machine at its present operating point."""
+
+    machine: Machine
+    vg3: Ramp
+    vg3_angle: Ramp
+    load: Ramp
+    connected: bool
+
+
+@dataclass(frozen=True)
+class Sources:
+    """The tones are the machines' harmonics, then each injected frequency."""
+
+    data: PlantData
+    drive: Drive
+    units: tuple[Running, ...]
+    injections: tuple[tuple[str, float, Grounding], ...]  # whose, hertz, into what
+    faults: tuple[tuple[str, Fault], ...]
+    system: SystemFault | None
+
+    def moving(self, time: float) -> bool:
+        """Whether the phasors change with time. The voltage does not count: it scales the carriers."""
+        ramps = (ramp for unit in self.units for ramp in (unit.vg3, unit.vg3_angle, unit.load))
+        return self.drive.frequency.moving(time) or any(ramp.moving(time) for ramp in ramps)
+
+    def carriers(self, times: Floats) -> Complexes:
+        """(times, tones)"""
+        turns = np.empty((len(times), len(HARMONICS) + len(self.injections)))
+        turns[:, : len(HARMONICS)] = (self.drive.turns(times) % 1)[:, None] * HARMONICS
+        turns[:, len(HARMONICS) :] = times[:, None] * [hertz for _, hertz, _ in self.injections] % 1
+        carriers: Complexes = np.exp(2j * np.pi * turns)
+        carriers[:, : len(HARMONICS)] *= self.drive.voltage.over(times)[:, None]
+        return carriers
+
+    def hertz(self, time: float) -> Floats:
+        return np.append(
+            HARMONICS * self.drive.frequency.at(time), [hertz for _, hertz, _ in self.injections]
+        )
+
+    def phasors(self, circuit: Circuit, time: float) -> Complexes:
+        """(tones, the circuit's inputs), at rated voltage."""
+        data, column = self.data, circuit.inputs
+        u = np.zeros((len(HARMONICS) + len(self.injections), len(column)), complex)
+        peak = _PEAK * data.phase_voltage
+        departure = data.negative_sequence * _NEGATIVE  # of the terminals from the machines' own EMF
+        if self.system:
+            faulted = _POSITIVE[PHASES.index(self.system.phase)]
+            # The transformer turns the two sequences by 30° in opposite senses.
+            negative = faulted**2 * cmath.rect(1, math.pi / 3) * _NEGATIVE
+            departure = departure - self.system.dip * (_POSITIVE + negative)
+            high_side = -faulted * cmath.rect(1, math.pi / 6)
+            u[_FIRST, column["system", BUS]] = _PEAK * self.system.zero_sequence * high_side
+        u[_FIRST, :3] = peak * (_POSITIVE + departure)
+        u[_FIFTH, :3] = peak * data.fifth * _NEGATIVE
+        lagging = cmath.rect(1, -math.acos(data.power_factor))
+        for unit in self.units:
+            machine, name = unit.machine, unit.machine.name
+            load = unit.load.at(time) if unit.connected else 0.0
+            third = peak * (unit.vg3.at(time) + machine.vg3_at_load * load)
+            angle = math.radians(unit.vg3_angle.at(time))
+            u[_THIRD, column["e0", name]] = cmath.rect(third, angle)
+            u[_NINTH, column["e0", name]] = cmath.rect(third * data.ninth, 3 * angle)
+            u[_FIRST, column["error", name]] = _PEAK * machine.isens_error * machine.ct_ratio * lagging
+            if unit.connected:
+                first = column["loadA", name]
+                current = load * lagging * _POSITIVE - departure / (1j * data.reactance)
+                u[_FIRST, first : first + 3] = _PEAK * machine.rated_current * current
+        for tone, (name, _, grounding) in enumerate(self.injections, len(HARMONICS)):
+            u[tone, column["source", name]] = _PEAK * grounding.injection_a / grounding.ratio
+        uneven = {unit.machine.name: unit.machine.uneven for unit in self.units}
+        for name, fault in self.faults:
+            tap = u[:, column["tap", name]]
+            tap[:] = u[:, PHASES.index(fault.phase)]
+            if fault.unit != BUS:
+                tap += u[:, column["e0", fault.unit]]
+                share = _third_harmonic_share(fault.position, uneven[fault.unit])
+                tap *= [share if tone == _THIRD else fault.position for tone in range(len(tap))]
+        return u
+
+
+def _third_harmonic_share(position: float, uneven: float) -> complex:
+    """Across a 60° phase belt the coils' third harmonics turn by 180°, so their sum follows a half circle."""
+    return (1 - uneven) * position + uneven * (1 - cmath.rect(1, -math.pi * position)) / 2
