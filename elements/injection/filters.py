@@ -8,16 +8,17 @@ tones need not be a whole number of cycles apart, as they must be for a DFT.
 
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
 
 Real = NDArray[np.float64]
-Complex = NDArray[np.complex128]
 
 SAMPLES_PER_CYCLE = 8  # after decimation
 CYCLES_PER_EVALUATION = 2
 BAND_HZ = 5.3  # the fundamental is rejected this far either side of nominal
+NARROW_BAND_HZ = 0.2  # for a unit with no tone outside that band; beyond it the null follows the machine
 WINDOWS_S = (0.2, 0.25, 0.3, 0.35, 0.4, 0.5, 0.6, 0.7)
 LOW_NOISE = 2.0  # noise gains, relative to a DFT of the same length
 USABLE_NOISE = 8.0
@@ -30,12 +31,19 @@ _FAR = 1e3
 
 
 @dataclass(frozen=True)
+class Window:
+    seconds: float
+    band_hz: float
+
+
+@dataclass(frozen=True)
 class FilterBank:
     """Filters over one window, oldest sample first. Phasors are r.m.s., referred to the newest sample."""
 
     hz: tuple[float, ...]  # the tones that can be measured, own ones first and best first
     own: int  # how many of them are the unit's own
     rate: float
+    band_hz: float
     rows: Real  # real and imaginary part of each filter, then a basis of what no known signal explains
     noise: tuple[float, ...]  # phasor error for unit noise in each sample
     step_leak: tuple[float, ...]  # worst phasor error when a fundamental of unit peak starts in the window
@@ -46,14 +54,14 @@ class FilterBank:
         return int(self.rows.shape[1])
 
 
-def _covariance(lag: Real, tones: tuple[float, ...], nominal_hz: float, rate: float) -> Real:
+def _covariance(lag: Real, tones: tuple[float, ...], nominal_hz: float, band_hz: float, rate: float) -> Real:
     """Autocovariance of noise and of the known interference, but for the tones themselves."""
 
     def band(low: float, high: float) -> Real:
         return np.cos(np.pi * (low + high) * lag) * np.sinc((high - low) * lag)
 
     total = (lag == 0) + _TONE + _FAR * band(0, 0.5)
-    total += _FUNDAMENTAL * band(nominal_hz - BAND_HZ, nominal_hz + BAND_HZ)
+    total += _FUNDAMENTAL * band(nominal_hz - band_hz, nominal_hz + band_hz)
     total += _TONE * band(3 * (nominal_hz - BAND_HZ), 3 * (nominal_hz + BAND_HZ))
     total += _FAR * band(max(nominal_hz + 25, max(tones) + 15), rate / 2)
     for harmonic in {order * hz for hz in tones for order in (3, 5)}:
@@ -80,40 +88,42 @@ def _noise(rows: Real) -> Real:
 
 
 @lru_cache(maxsize=64)
-def _known(tones: tuple[float, ...], nominal_hz: float, rate: float, length: int) -> tuple[Real, Real]:
+def _known(
+    tones: tuple[float, ...], nominal_hz: float, band_hz: float, rate: float, length: int
+) -> tuple[Real, Real]:
     """The inverse covariance of all known signals, and each tone's noise gain relative to a DFT."""
     index = np.arange(length)
     lag = index / rate
-    covariance = _covariance(lag, tones, nominal_hz, rate)
+    covariance = _covariance(lag, tones, nominal_hz, band_hz, rate)
     covariance += _TONE * np.cos(2 * np.pi * np.outer(tones, lag)).sum(axis=0)
     inverse = np.linalg.inv(covariance[np.abs(index[:, None] - index)])
     rows = _estimators(inverse, _waves(tones, length, rate))
     gain = _noise(rows) * np.sqrt(length / 2)
-    in_band = np.abs(np.array(tones) - nominal_hz) <= BAND_HZ
+    in_band = np.abs(np.array(tones) - nominal_hz) <= band_hz
     crowded = np.array([sum(abs(hz - other) < 0.45 for other in tones) > 1 for hz in tones])
     return inverse, np.where(in_band | crowded, np.inf, gain)
 
 
 @lru_cache(maxsize=256)
-def window_s(own: tuple[float, ...], others: tuple[float, ...], nominal_hz: float) -> float | None:
+def choose_window(own: tuple[float, ...], others: tuple[float, ...], nominal_hz: float) -> Window | None:
     """The shortest window that measures one of the own tones well; None when none can be told apart."""
     tones, rate = tuple(sorted(own + others)), SAMPLES_PER_CYCLE * nominal_hz
-    for seconds in WINDOWS_S:
-        gains = _known(tones, nominal_hz, rate, round(seconds * rate))[1]
-        best = min(gains[tones.index(hz)] for hz in own)
+    for band_hz, seconds in product((BAND_HZ, NARROW_BAND_HZ), WINDOWS_S):
+        gains = _known(tones, nominal_hz, band_hz, rate, round(seconds * rate))[1]
+        best = min((gains[tones.index(hz)] for hz in own), default=np.inf)
         # Beyond 0.35 s a longer window costs the 0.5 s pickup time, so more noise is accepted instead.
         if best <= (LOW_NOISE if seconds < 0.35 else USABLE_NOISE):
-            return seconds
+            return Window(seconds, band_hz)
     return None
 
 
 @lru_cache(maxsize=64)
 def design(
-    own: tuple[float, ...], others: tuple[float, ...], nominal_hz: float, rate: float, seconds: float
+    own: tuple[float, ...], others: tuple[float, ...], nominal_hz: float, rate: float, window: Window
 ) -> FilterBank:
     """The filters of one relay, for samples at `rate`."""
-    tones, length = tuple(sorted(own + others)), round(seconds * rate)
-    inverse, gains = _known(tones, nominal_hz, rate, length)
+    tones, length = tuple(sorted(own + others)), round(window.seconds * rate)
+    inverse, gains = _known(tones, nominal_hz, window.band_hz, rate, length)
     gain = dict(zip(tones, gains.tolist(), strict=True))
     # CT angle errors turn capacitive current into resistive, so a low frequency is better.
     mine = sorted((hz for hz in own if gain[hz] <= 1.5 * USABLE_NOISE), key=lambda hz: gain[hz] * hz)
@@ -130,6 +140,7 @@ def design(
         hz=hz,
         own=len(mine),
         rate=rate,
+        band_hz=window.band_hz,
         rows=np.vstack([rows, unexplained]),
         noise=tuple(_noise(rows).tolist()),
         step_leak=tuple(leak.max(axis=1).tolist()),

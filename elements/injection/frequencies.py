@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from itertools import combinations
 
-from elements.injection.filters import BAND_HZ, CYCLES_PER_EVALUATION, WINDOWS_S, window_s
+from elements.injection.filters import CYCLES_PER_EVALUATION, WINDOWS_S, choose_window
 from elements.injection.settings import HIGHEST_HZ, LOWEST_HZ
 
 MOST_PER_UNIT = 4
@@ -35,12 +35,12 @@ def frequency_defects(sets: Mapping[str, Sequence[float]], nominal_hz: float) ->
 
     for unit, own in sets.items():
         others = tuple(hz for other, hz in tones if other != unit)
-        if own and window_s(tuple(own), others, nominal_hz) is None:
+        if own and choose_window(tuple(own), others, nominal_hz) is None:
             listed = ", ".join(f"{hz:g}" for hz in own)
             defects.append(
                 f"{unit} injects {listed} Hz, which cannot be told apart within {WINDOWS_S[-1]:g} s from the "
-                f"other frequencies and a fundamental of {nominal_hz:g} ± {BAND_HZ:.0f} Hz: "
-                f"keep 2 Hz between frequencies and {BAND_HZ + 5:.0f} Hz from nominal"
+                f"other frequencies and the {nominal_hz:g} Hz fundamental: "
+                "keep 2 Hz between frequencies and 10 Hz from nominal"
             )
     return defects
 
@@ -53,5 +53,5 @@ def reset_time_s(own: Sequence[float], others: Sequence[float], nominal_hz: floa
     """
     if not own:
         return 0.0
-    window = window_s(tuple(own), tuple(others), nominal_hz) or WINDOWS_S[-1]
-    return window + (CYCLES_PER_EVALUATION + 1) / nominal_hz
+    window = choose_window(tuple(own), tuple(others), nominal_hz)
+    return (window.seconds if window else WINDOWS_S[-1]) + (CYCLES_PER_EVALUATION + 1) / nominal_hz

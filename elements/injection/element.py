@@ -1,0 +1,100 @@
+"""What the two injection elements share: the reading they are given, and their alarm and trip stages."""
+
+from dataclasses import dataclass
+from math import exp
+
+from elements.injection.phasors import Tone, ToneMeter
+from elements.timers import Stage, Timer
+
+_AVERAGING_S = 2.0
+_ALARM_DROPOUT_S = 1.0  # bridges the blanking after a breaker has moved
+
+
+@dataclass(slots=True)
+class Reading:
+    """One supervised measurement of the insulation."""
+
+    tone: Tone
+    admittance: complex  # 1 / Z_INS
+    shorted: bool  # so low an impedance that its angle means nothing
+    steady: bool  # the window holds no transient
+    restraint: float  # the share of IN that may be CT error
+    samples: ToneMeter
+
+    def surely_below(self, ohm: float) -> bool:
+        """Whether the resistance is below `ohm` by more than CT errors or a transient can account for."""
+        tone = self.tone
+        v = abs(tone.v_stator)
+        if self.shorted:
+            excess = abs(self.admittance) * v - v / ohm
+        else:
+            resistive = self.admittance.real * v
+            if resistive < self.restraint * abs(tone.i_n):
+                return False
+            excess = resistive - v / ohm
+        if excess <= 0:
+            return False
+        if excess > 3 * (tone.i_error + tone.v_error / ohm):
+            return True
+        # An arcing fault is never steady. It counts while its own fundamental is too small to fake it.
+        v_peak, i_peak = self.samples.peaks()
+        return excess > tone.step_leak * (i_peak + v_peak / ohm)
+
+
+class Average:
+    """The admittance to report: averaged while it is steady, and afresh after any change."""
+
+    def __init__(self) -> None:
+        self._mean = 0j
+        self._weight = self._count = self._hz = 0.0
+
+    def restart(self) -> None:
+        self._weight = self._count = 0.0
+
+    def add(self, admittance: complex, reading: Reading, dt: float) -> complex:
+        tone = reading.tone
+        variance = tone.error(admittance) ** 2 + (1e-5 * abs(admittance)) ** 2 + 1e-24
+        usual = self._count / self._weight if self._count else 0.0
+        changed = abs(admittance - self._mean) ** 2 > 36 * max(variance, usual)
+        if changed or not reading.steady or tone.hz != self._hz:
+            self.restart()
+            self._hz = tone.hz
+        decay = exp(-dt / _AVERAGING_S)
+        self._count = self._count * decay + 1
+        self._weight = self._weight * decay + 1 / variance
+        self._mean += (admittance - self._mean) / (variance * self._weight)
+        return self._mean
+
+
+class InjectionElement:
+    def __init__(
+        self, alarm_ohm: float, trip_ohm: float, delay_s: float, reset_s: float, alarm_delay_s: float
+    ) -> None:
+        self.alarm_ohm = alarm_ohm
+        self.trip_ohm = trip_ohm
+        self.stage = Stage(delay_s, reset_s)
+        self.resistance_ohm: float | None = None
+        self.capacitance_uf: float | None = None
+        self._average = Average()
+        self._alarm = Timer(alarm_delay_s, _ALARM_DROPOUT_S)
+
+    @property
+    def alarm(self) -> bool:
+        return self._alarm.output
+
+    def _decide(self, alarm: bool, trip: bool, dt: float) -> None:
+        self._alarm.update(alarm or trip, dt)
+        self.stage.update(trip, dt)
+
+    def wait(self, dt: float) -> None:
+        """Skip a doubtful reading: no pickup, and the last values stand."""
+        if self.stage.blocked:
+            self.block(self.stage.blocked, dt)
+        else:
+            self._decide(False, False, dt)
+
+    def block(self, reason: str, dt: float) -> None:
+        self.stage.block(reason, dt)
+        self._alarm.update(False, dt)
+        self.resistance_ohm = self.capacitance_uf = None
+        self._average.restart()

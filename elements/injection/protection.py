@@ -1,0 +1,197 @@
+"""Both injection elements of one unit, with the filters and the supervision that they share.
+
+samples → phasors at each injected tone → supervision → Z_INS by (5) or (6) → 64S
+                                                      → Kalman estimator    → adaptive 64S
+"""
+
+from collections.abc import Sequence
+
+from elements.injection.adaptive import AdaptiveElement
+from elements.injection.element import InjectionElement, Reading
+from elements.injection.filters import BAND_HZ, Real, choose_window
+from elements.injection.meter import InsulationMeter
+from elements.injection.phasors import ToneMeter
+from elements.injection.settings import AdaptiveSettings, InjectionSettings, Method
+from elements.injection.supervision import BeatDetector, Defect, Supervision
+
+FILLING = "the measuring window is filling"
+SWITCHED = "a breaker has moved"
+RUN_UP = "the machine's frequency or its third harmonic is near the injected frequency"
+NOT_A_NUMBER = "a sample is not a number"
+NO_FREQUENCY = "no injection frequency is set"
+CROWDED = "the injection frequencies cannot be told apart"
+
+_STEADY = 0.01  # of the injected current: the phasor error up to which a window counts as steady
+_ALARM_MARGIN_S = 0.5  # a defect alarms when it has outlasted a window by this much
+
+
+class InjectionProtection:
+    """`leakage_ohm` is secondary, at nominal frequency; `resistance_ohm` is primary."""
+
+    def __init__(
+        self,
+        meter: InjectionSettings,
+        adaptive: AdaptiveSettings | None,
+        *,
+        rate: int,
+        nominal_hz: float,
+        pt_ratio: float,
+        leakage_ohm: float,
+        resistance_ohm: float,
+        other_hz: Sequence[float],
+    ) -> None:
+        self.meter = InsulationMeter(meter)
+        self.alarms: dict[str, str] = {}
+        self._settings = meter
+        self._rate = rate
+        self._nominal_hz = nominal_hz
+        self._resistance = resistance_ohm
+        self._short_ohm = 0.1 * min(resistance_ohm, meter.trip_ohm)
+        self._sums_peers = meter.method == Method.PEER_CURRENTS
+
+        others = tuple(sorted(set(other_hz)))
+        self._samples: ToneMeter | None = None
+        self._window_s = 0.0
+        if window := choose_window(meter.frequencies, others, nominal_hz):
+            self._window_s = window.seconds
+            self._samples = ToneMeter(
+                meter,
+                window,
+                others,
+                rate=rate,
+                nominal_hz=nominal_hz,
+                pt_ratio=pt_ratio,
+                leakage_ohm=leakage_ohm,
+                resistance_ohm=resistance_ohm,
+            )
+        filtered_rate = self._samples.bank.rate if self._samples else rate
+        self.adaptive = AdaptiveElement(adaptive, meter, filtered_rate) if adaptive else None
+        self._elements: list[InjectionElement] = (
+            [self.meter, self.adaptive] if self.adaptive else [self.meter]
+        )
+        self._supervision = Supervision(meter, pt_ratio, resistance_ohm, bool(others))
+        self._beats = BeatDetector(max(element.trip_ohm for element in self._elements))
+        self._evidence: dict[Defect, float] = {}  # seconds for, less seconds against
+        self._topology: int | None = None
+        self._filling = FILLING
+        self._unsteady_s = 0.0
+
+    def update(
+        self,
+        voltage: Real,
+        current: Real,
+        peers: Real | None,
+        source: Real | None,
+        machine_hz: float | None,
+        topology: int,
+    ) -> None:
+        """Take the next samples, at most a cycle of them.
+
+        `voltage` is across the resistor, in primary volts. The currents are secondary amperes: the own IN,
+        the sum of IN of the peers that may be on the bus, and the source's. `machine_hz` is None when the
+        speed is unknown, and `topology` changes whenever a breaker does.
+        """
+        samples = self._samples
+        if samples is None:
+            self._block(CROWDED if self._settings.frequencies else NO_FREQUENCY, len(voltage) / self._rate)
+            return
+        if topology != self._topology:
+            if self._topology is not None:
+                self._restart(SWITCHED)
+                self._block(SWITCHED, 0.0)
+                if not any(defect.blocks for defect in self._evidence):
+                    self._supervision.forget_peers()
+            self._topology = topology
+        if intervals := samples.add(voltage, current, peers if self._sums_peers else None, source):
+            dt = intervals * samples.interval_s
+            if samples.full:
+                self._filling = FILLING
+                self._evaluate(samples, machine_hz, dt)
+            else:
+                self._block(self._filling, dt)
+
+    def block(self, reason: str, dt: float) -> None:
+        """The inputs are bad. Both elements block, and need a whole window of good samples afterwards."""
+        self._restart(FILLING)
+        self._block(reason, dt)
+        self._weigh(None, dt)
+
+    def reset_timers(self) -> None:
+        for element in self._elements:
+            element.stage.reset()
+
+    def _restart(self, reason: str) -> None:
+        self._filling = reason
+        if self._samples:
+            self._samples.restart()
+
+    def _block(self, reason: str, dt: float) -> None:
+        for element in self._elements:
+            element.block(reason, dt)
+
+    def _evaluate(self, samples: ToneMeter, machine_hz: float | None, dt: float) -> None:
+        spectrum = samples.measure(machine_hz)
+        if spectrum is None or not spectrum.own:
+            self._block(RUN_UP if spectrum else NOT_A_NUMBER, dt)
+            return
+        tone = self._supervision.injected(spectrum)
+        if tone is None:
+            self._refuse(self._supervision.why_silent(spectrum), dt)
+            return
+
+        admittance = tone.admittance
+        shorted = abs(admittance) * self._short_ohm > 1
+        injected = abs(tone.i_n) + abs(tone.v) / self._resistance
+        steady = tone.i_error + tone.v_error / self._resistance < _STEADY * injected
+        self._unsteady_s = 0.0 if steady else self._unsteady_s + dt
+
+        if machine_hz and abs(machine_hz - self._nominal_hz) <= BAND_HZ:
+            self._beats.reset()
+        elif self._beats.update(tone, dt) and not (shorted and steady):
+            # A reversed input is negative for good, where a beat passes: let it raise its alarm.
+            self._weigh(
+                self._supervision.check(spectrum, tone, shorted, steady=False) if steady else None, dt
+            )
+            self._block(next(iter(self.alarms.values()), RUN_UP), dt)
+            self.reset_timers()
+            return
+
+        defect = self._supervision.check(spectrum, tone, shorted, steady)
+        if defect and defect.blocks:
+            self._refuse(defect, dt)
+            return
+        self._weigh(defect, dt)
+
+        reading = Reading(tone, admittance, shorted, steady, self._settings.restraint_pct / 100, samples)
+        passing = 0 < self._unsteady_s <= self._window_s + 2 * dt
+        for element in (self.meter, self.adaptive):
+            if element is None:
+                continue
+            if passing and not element.stage.blocked and not reading.surely_below(element.trip_ohm):
+                element.wait(dt)
+            else:
+                element.update(reading, dt)
+
+    def _refuse(self, defect: Defect, dt: float) -> None:
+        """A transient can look like any defect for one window, so it is named only after that."""
+        self._weigh(defect, dt)
+        if self._evidence[defect] > self._window_s + dt:
+            self._block(defect.text, dt)
+        else:
+            for element in self._elements:
+                element.wait(dt)
+
+    def _weigh(self, found: Defect | None, dt: float) -> None:
+        if found is None and not self._evidence:
+            return
+        limit = self._window_s + _ALARM_MARGIN_S
+        if found:
+            self._evidence[found] = min(self._evidence.get(found, 0.0) + dt, limit)
+            if self._evidence[found] == limit:
+                self.alarms[found.alarm] = found.text
+        for defect in [defect for defect in self._evidence if defect != found]:
+            self._evidence[defect] -= dt
+            if self._evidence[defect] <= 0:
+                del self._evidence[defect]
+                if self.alarms.get(defect.alarm) == defect.text:
+                    del self.alarms[defect.alarm]
