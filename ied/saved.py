@@ -1,13 +1,23 @@
-"""Settings changed over MMS, kept in the relay's state directory so that they survive a restart."""
+"""Settings changed over MMS, kept in the relay's state directory so that they survive a restart.
 
+The later decision wins: a saved setting overrides the station file until that file is given another
+value for it, and from then on the file's value is in force.
+"""
+
+import contextlib
 import dataclasses
 import json
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from enum import IntEnum
 from pathlib import Path
 
+import scl
+from elements.settings import SettingError, Value, declared
+from ied.config import RelayConfig
 from ied.errors import InputError
+from ied.loading import load_relay
 
 VERSION = 1
 MAX_BYTES = 1 << 20
@@ -22,12 +32,66 @@ class Saved:
     superseded: bool = False  # the station file has changed this setting since: kept, but not in force
 
 
+@dataclass(frozen=True)
+class InForce:
+    config: RelayConfig
+    entries: dict[str, Saved]
+    scl_values: dict[str, str]  # every setting as the station file has it
+    warnings: tuple[str, ...]
+
+    @property
+    def overrides(self) -> dict[str, str]:
+        return overrides_of(self.entries)
+
+
+def load_in_force(station: scl.Station, ied_name: str, state_dir: Path) -> InForce:
+    """The relay as it is to run: the station file, with the saved settings that still stand."""
+    path, entries = saved_path(state_dir, ied_name), read_saved(state_dir, ied_name)
+    config = load_relay(station, ied_name)
+    scl_values = {key: _text(value) for key, value in setting_values(config).items()}
+    warnings = []
+    for key, entry in entries.items():
+        if not entry.superseded and scl_values.get(key) != entry.scl_value:
+            entries[key] = dataclasses.replace(entry, superseded=True)
+            change = (
+                f"changed it from {entry.scl_value} to {scl_values[key]}"
+                if key in scl_values
+                else "dropped it"
+            )
+            warnings.append(
+                f"{path}: {key} = {entry.value} is no longer in force: {station.name} has {change}"
+            )
+    if overrides := overrides_of(entries):
+        try:
+            config = load_relay(station, ied_name, overrides)
+        except (scl.SclError, SettingError, InputError) as error:
+            raise InputError(f"{path}: the saved settings do not fit the station file: {error}") from None
+    if warnings:
+        with contextlib.suppress(OSError):  # a full disk must not keep the relay from starting
+            write_saved(state_dir, ied_name, entries)
+    return InForce(config, entries, scl_values, tuple(warnings))
+
+
+def setting_values(config: RelayConfig) -> dict[str, Value]:
+    """Every setting by "LD/LN.DO", in the data model's units."""
+    values = {}
+    for node in config.nodes:
+        for setting in declared(node.type.settings) if node.type.settings else ():
+            value = getattr(node.settings, setting.field)
+            values[f"{node.ref}.{setting.name}"] = round(value * 1000) if setting.in_milliseconds else value
+    return values
+
+
+def _text(value: Value) -> str:
+    return str(int(value)) if isinstance(value, IntEnum) else json.dumps(value, ensure_ascii=False)
+
+
 def saved_path(state_dir: Path, ied_name: str) -> Path:
     return Path(state_dir) / f"{ied_name}.settings.json"
 
 
 def load_saved(state_dir: Path, ied_name: str) -> dict[str, str]:
-    """The overrides for `load_relay`, keyed "LD/LN.DO"."""
+    """The overrides for `load_relay`, keyed "LD/LN.DO", without a look at the station file."""
     return overrides_of(read_saved(state_dir, ied_name))
 
 

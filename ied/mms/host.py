@@ -6,7 +6,6 @@ are merged until it reads again. libiec61850 is never loaded into this process.
 
 import contextlib
 import fcntl
-import importlib.util
 import os
 import shutil
 import signal
@@ -19,7 +18,7 @@ from typing import TYPE_CHECKING, Any
 
 from ied.errors import InputError
 from ied.events import Event
-from ied.mms import channel
+from ied.mms import channel, library
 from ied.mms.channel import Apply, Channel, Failure, Note, Ready, Request, Start, Update, Verdict
 from ied.mms.options import MmsOptions
 
@@ -40,7 +39,7 @@ _ABSENT = object()
 
 class MmsHost:
     def __init__(self, station_path: Path, ied_name: str, options: MmsOptions, state_dir: Path) -> None:
-        _require_library()
+        library.find()
         _require_address(options)
         self.pid: int | None = None
         self.listening = False
@@ -205,14 +204,6 @@ def _private_copy(path: Path) -> int:
     with path.open("rb") as source, open(os.memfd_create("station"), "wb") as copy:
         shutil.copyfileobj(source, copy)
         return fcntl.fcntl(copy, fcntl.F_DUPFD_CLOEXEC, channel.STATION_FD + 1)
-
-
-def _require_library() -> None:
-    if importlib.util.find_spec("pyiec61850") is None:
-        raise InputError(
-            "the MMS server needs libiec61850 (GPL-3.0), which is not installed: "
-            "run `pip install pyiec61850-ng==1.6.1.10`, or install statorguard with its `mms` extra"
-        )
 
 
 def _require_address(options: MmsOptions) -> None:

@@ -1,0 +1,108 @@
+"""Values between Python, SCL text and libiec61850."""
+
+import math
+import struct
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import scl
+from ied.mms.library import Pointer, load
+
+Plain = bool | int | float | str
+
+_STRUCTURE, _BOOLEAN, _INTEGER, _UNSIGNED, _FLOAT, _VISIBLE_STRING, _STRING = 1, 2, 4, 5, 6, 8, 13  # MmsType
+_DOUBLE_POINTS = {"intermediate-state": 0, "off": 1, "on": 2, "bad-state": 3}
+_FLOAT32_MAX = 3.4028234663852886e38
+_MILLISECOND_ACCURACY = 10  # TimeQuality: the number of bits of the fraction that mean something
+
+
+def from_text(data: scl.Data, text: str) -> Plain:
+    """What a Val says. Raises ValueError if its attribute cannot hold it."""
+    names = _DOUBLE_POINTS if data.b_type == "Dbpos" else {name: n for n, name in data.enum.items()}
+    if text in names:
+        return names[text]
+    if data.b_type == "BOOLEAN":
+        return bool(["false", "true", "0", "1"].index(text.lower()) % 2)
+    if data.b_type.startswith("FLOAT"):
+        return float(text)
+    if data.b_type.startswith(("VisString", "Unicode", "ObjRef")):
+        return text
+    if data.b_type.startswith(("INT", "Enum")):
+        return int(text)
+    raise ValueError(f"a {data.b_type} is not taken from a Val")
+
+
+def to_text(data: scl.Data, value: Plain) -> str:
+    """What a Val would hold. A FLOAT32 gets the fewest digits that name it: 0.05, not 0.0500000007."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if data.b_type == "Enum":
+        return data.enum.get(int(value), str(value))
+    if data.b_type == "FLOAT32" and isinstance(value, float) and abs(value) <= _FLOAT32_MAX:
+        exact = struct.pack("f", value)
+        for digits in range(1, 10):
+            rounded = float(f"{value:.{digits}g}")
+            if abs(rounded) <= _FLOAT32_MAX and struct.pack("f", rounded) == exact:
+                return repr(rounded)
+    return str(value)
+
+
+def decode(value: Pointer) -> Plain | None:
+    """A client's value; a structure of one member, such as setMag, stands for that member."""
+    library = load()
+    kind = library.MmsValue_getType(value)
+    if kind == _STRUCTURE and library.MmsValue_getArraySize(value) == 1:
+        return decode(library.MmsValue_getElement(value, 0))
+    if kind == _BOOLEAN:
+        return bool(library.MmsValue_getBoolean(value))
+    if kind in (_INTEGER, _UNSIGNED):
+        return int(library.MmsValue_toInt64(value))
+    if kind == _FLOAT:
+        return float(library.MmsValue_toDouble(value))
+    if kind in (_VISIBLE_STRING, _STRING):
+        return str(library.MmsValue_toString(value).decode(errors="replace"))
+    return None
+
+
+@contextmanager
+def encoded(b_type: str, value: Any) -> Iterator[Pointer]:
+    """An MmsValue that lives as long as the block. Quality is in its GOOSE form, time in Unix seconds."""
+    pointer = _new(b_type, value)
+    try:
+        yield pointer
+    finally:
+        load().MmsValue_delete(pointer)
+
+
+def _new(b_type: str, value: Any) -> Any:
+    library = load()
+    if b_type == "BOOLEAN":
+        return library.MmsValue_newBoolean(bool(value))
+    if b_type.startswith("FLOAT"):
+        return (library.MmsValue_newFloat if b_type == "FLOAT32" else library.MmsValue_newDouble)(value)
+    if b_type.startswith("INT") and b_type.endswith("U"):
+        return library.MmsValue_newUnsignedFromUint32(int(value))
+    if b_type.startswith(("INT", "Enum")):
+        return library.MmsValue_newIntegerFromInt64(int(value))
+    if b_type.startswith(("VisString", "ObjRef")):
+        size = int(b_type.removeprefix("VisString")) if b_type != "ObjRef" else 129
+        return library.MmsValue_newVisibleString(value.encode("ascii", errors="replace")[:size])
+    if b_type == "Unicode255":
+        return library.MmsValue_newMmsString(value[:255].encode())
+    if b_type == "Quality":
+        return _bit_string(int(value) >> 3, 13)
+    if b_type == "Dbpos":
+        return _bit_string(int(value), 2)
+    if b_type == "Timestamp":
+        ticks = math.floor(min(max(value, 0), 2**32 - 1) * 2**24)
+        pointer = library.MmsValue_newUtcTimeByMsTime(0)
+        library.MmsValue_setUtcTimeByBuffer(pointer, ticks.to_bytes(7) + bytes([_MILLISECOND_ACCURACY]))
+        return pointer
+    raise ValueError(f"a {b_type} cannot be given a value")
+
+
+def _bit_string(bits: int, size: int) -> Any:
+    pointer = load().MmsValue_newBitString(size)
+    load().MmsValue_setBitStringFromIntegerBigEndian(pointer, bits)
+    return pointer
