@@ -20,6 +20,7 @@ _CLOCK = re.compile(
     r"(?:(\d\d?):)?(\d\d?):(\d\d(?:[.,]\d+)?) ?([AP]M)?(?:Z|[+-]\d\d:?\d\d)?",
     re.ASCII | re.I,
 )
+_PLAIN = str.maketrans("０１２３４５６７８９．＋－−", "0123456789.+--")
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "#nv", "null", "none", "inf", "infinity", "∞"}
 _STATES = {"true": 1.0, "false": 0.0, "wahr": 1.0, "falsch": 0.0, "vrai": 1.0, "faux": 0.0}
 
@@ -30,9 +31,13 @@ def split(line: str, delimiter: str) -> list[str]:
             cells = next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
         except csv.Error:
             cells = [line]
+    elif delimiter == SPACES:
+        cells = re.findall(
+            r"\S+(?: [(\[]\S*[)\]])?" if line.strip()[:1] not in "([" else r"\S+", line.lstrip("#% ")
+        )
     else:
-        cells = line.split(None if delimiter == SPACES else delimiter)
-    return [cell.strip().replace("−", "-") for cell in cells]
+        cells = line.split(delimiter)
+    return [cell.strip() if cell.isascii() else cell.strip().translate(_PLAIN) for cell in cells]
 
 
 def decimal_marks(cell: str) -> str:

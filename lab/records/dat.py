@@ -82,13 +82,13 @@ class Comtrade:
                 warnings.append(f"{self.path}: {stray} bytes after the last whole sample are left out")
 
     def _check_numbering(self, numbers: Floats, first: int, row_bytes: int) -> None:
-        """Rows of another length than declared would be read as noise; their sample numbers give them away."""
+        """Rows of another length than declared would read as noise; their sample numbers betray them."""
         steps = np.diff(numbers)
         odd = (steps < 0) | (steps > 1000)
         if odd.sum() > max(3, len(steps) // 20):
             raise InputError(
-                f"{self.path}, sample {first + int(odd.argmax()) + 2}: the sample numbers are out of order, so "
-                f"these are not the {self.configuration.file_type} rows of {row_bytes} bytes that the "
+                f"{self.path}, sample {first + int(odd.argmax()) + 2}: the sample numbers are out of order, "
+                f"so these are not the {self.configuration.file_type} rows of {row_bytes} bytes that the "
                 "configuration describes; check its file type and channel counts"
             )
 

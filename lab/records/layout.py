@@ -122,7 +122,16 @@ def _first_sample(rows: list[Row], values: list[list[int]], lead: int) -> int:
         start = next(n for n, i in enumerate(filled) if lead in values[i])
     # An earlier row of the same shape is a sample too, and what lies between is then an error to report.
     shape = values[filled[start]]
-    return next(i for i in filled if values[i] == shape and (i == filled[start] or len(shape) > 1))
+    first = next(i for i in filled if values[i] == shape and (i == filled[start] or len(shape) > 1))
+    # So is a row of measurements whose time is spoilt; headings that are numbers count inputs: 1, 2.
+    if first and len(shape) > 1 and values[first - 1] == shape[1:]:
+        spoilt = rows[first - 1]
+        measured = not all(spoilt[i].isdecimal() for i in shape[1:])
+        headed = first > 1 and len(rows[first - 2]) == len(spoilt) and not values[first - 2]
+        named = _TIME_NAME.fullmatch(_channel(spoilt[lead], "", 0).short_id)
+        if not named and (headed or (measured and len(shape) > 2)):
+            return first - 1
+    return first
 
 
 def _headings(above: list[Row], numeric: list[int]) -> tuple[Row, Row]:

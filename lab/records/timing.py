@@ -96,7 +96,7 @@ class StampedTimes:
         period = float(index @ elapsed / (index @ index))
         residual = elapsed - elapsed.mean() - period * index
         jitter = 4 * float(np.median(np.abs(np.diff(residual))))
-        allowed = 0.6 * rounding + 0.1 * rounding.max() + min(max(jitter, 0.01 * period), 0.3 * period)
+        allowed = 0.6 * rounding + 0.1 * rounding.max() + min(max(jitter, 0.02 * period), 0.3 * period)
         beyond = np.abs(residual) - allowed
         # A computer that stamps evenly taken samples is now and then late; a change of rate is not so brief.
         stray = beyond > 0
