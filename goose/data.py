@@ -1,0 +1,198 @@
+"""The values of a data set's members, their SCL types, and their encoding as MMS `Data`."""
+
+import math
+import struct
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, TypeAlias
+
+from wire import ber
+from wire.errors import FrameError
+from wire.quality import Quality
+from wire.utctime import UtcTime
+
+
+@dataclass(frozen=True, slots=True)
+class BitString:
+    """`size` bits, of which the first sent is the highest of `value`. A closed Dbpos is BitString(2, 2)."""
+
+    value: int
+    size: int
+
+    def __str__(self) -> str:
+        return f"{self.value:0{self.size}b}" if self.size else ""
+
+
+Data: TypeAlias = "bool | int | float | str | bytes | BitString | UtcTime | tuple[Data, ...]"
+Shape: TypeAlias = "str | tuple[Shape, ...]"
+"""An SCL bType, or the shapes of a structure's or array's parts."""
+
+ARRAY = 0xA1
+STRUCTURE = 0xA2
+BOOLEAN = 0x83
+BIT_STRING = 0x84
+INTEGER = 0x85
+UNSIGNED = 0x86
+FLOAT = 0x87
+OCTET_STRING = 0x89
+VISIBLE_STRING = 0x8A
+BINARY_TIME = 0x8C
+MMS_STRING = 0x90
+UTC_TIME = 0x91
+
+_QUALITY_BITS = 13
+
+
+@lru_cache(maxsize=256)
+def to_quality(bits: BitString) -> Quality:
+    return Quality((bits.value << 16 >> bits.size) & 0xFFF8)
+
+
+@lru_cache(maxsize=256)
+def from_quality(quality: int) -> BitString:
+    return BitString(int(quality) >> 16 - _QUALITY_BITS, _QUALITY_BITS)
+
+
+@lru_cache(maxsize=256)
+def _read_bits(data: bytes) -> BitString:
+    return BitString(int.from_bytes(data[1:]) >> data[0], 8 * (len(data) - 1) - data[0])
+
+
+def _read_float(data: bytes) -> float:
+    return float(struct.unpack(">xf" if len(data) == 5 else ">xd", data)[0])
+
+
+READERS: dict[int, Callable[[bytes], Data]] = {
+    BOOLEAN: any,
+    BIT_STRING: _read_bits,
+    INTEGER: lambda data: int.from_bytes(data, signed=True),
+    UNSIGNED: int.from_bytes,
+    FLOAT: _read_float,
+    OCTET_STRING: bytes,
+    VISIBLE_STRING: lambda data: data.rstrip(b"\0").decode("latin-1"),
+    BINARY_TIME: bytes,
+    MMS_STRING: lambda data: data.rstrip(b"\0").decode(errors="replace"),
+    UTC_TIME: UtcTime.from_bytes,
+}
+"""By tag, for contents that `wire_type` has passed."""
+
+_PLAIN_TYPES = {OCTET_STRING: "Octet64", VISIBLE_STRING: "VisString255", MMS_STRING: "Unicode255"}
+_SIZED_TYPES = {
+    (BOOLEAN, 1): "BOOLEAN",
+    (FLOAT, 5): "FLOAT32",
+    (FLOAT, 9): "FLOAT64",
+    (BINARY_TIME, 4): "EntryTime",
+    (BINARY_TIME, 6): "EntryTime",
+    (UTC_TIME, 8): "Timestamp",
+    **{(INTEGER, size): "INT32" if size <= 5 else "INT64" for size in range(1, 10)},
+    **{(UNSIGNED, size): "INT32U" for size in range(1, 10)},
+}
+
+
+def wire_type(tag: int, contents: bytes) -> str:
+    """The bType that best describes a primitive member; a malformed one is refused."""
+    if tag not in READERS:
+        raise FrameError("unknown data type", f"tag {tag:02X}")
+    if tag == BIT_STRING and contents and contents[0] <= (7 if len(contents) > 1 else 0):
+        size = 8 * (len(contents) - 1) - contents[0]
+        return "Dbpos" if size == 2 else "Quality" if _QUALITY_BITS <= size <= 16 else "BitString"
+    name = _PLAIN_TYPES.get(tag) or _SIZED_TYPES.get((tag, len(contents)))
+    if name is None:
+        raise FrameError("bad field size", f"a member with tag {tag:02X} has {len(contents)} bytes")
+    return name
+
+
+# The bytes of each integer type in fixed-length encoding (IEC 61850-8-1, table A.2).
+_FIXED_SIZES = {
+    "INT8": 2,
+    "INT16": 3,
+    "INT24": 5,
+    "INT32": 5,
+    "INT64": 9,
+    "INT8U": 2,
+    "INT16U": 3,
+    "INT24U": 5,
+    "INT32U": 5,
+    "Enum": 2,
+}
+_TAGS = {
+    "BOOLEAN": BOOLEAN,
+    "FLOAT32": FLOAT,
+    "FLOAT64": FLOAT,
+    "Timestamp": UTC_TIME,
+    "EntryTime": BINARY_TIME,
+    "Unicode255": MMS_STRING,
+    **{name: UNSIGNED if name.endswith("U") else INTEGER for name in _FIXED_SIZES},
+    **dict.fromkeys(("Quality", "Dbpos", "Tcmd", "Check", "TrgOps", "OptFlds", "BitString"), BIT_STRING),
+    **dict.fromkeys(("Octet6", "Octet16", "Octet64", "EntryID"), OCTET_STRING),
+    **dict.fromkeys(
+        ("ObjRef", "Currency", *(f"VisString{n}" for n in (32, 64, 65, 129, 255))), VISIBLE_STRING
+    ),
+}
+
+
+def _write_bits(bits: BitString) -> bytes:
+    unused = -bits.size % 8
+    return bytes((unused,)) + (bits.value << unused).to_bytes((bits.size + unused) // 8)
+
+
+def _write_float32(value: float) -> bytes:
+    try:
+        return struct.pack(">Bf", 8, value)
+    except OverflowError:
+        return struct.pack(">Bf", 8, math.copysign(math.inf, value))
+
+
+_WRITERS: dict[int, Callable[[Any], bytes]] = {
+    BOOLEAN: ber.BOOLEAN.encode,
+    BIT_STRING: _write_bits,
+    INTEGER: lambda value: ber.integer_bytes(int(value)),
+    UNSIGNED: lambda value: ber.integer_bytes(int(value)),
+    FLOAT: _write_float32,
+    OCTET_STRING: bytes,
+    VISIBLE_STRING: lambda text: text.encode("latin-1", errors="replace"),
+    BINARY_TIME: bytes,
+    MMS_STRING: str.encode,
+    UTC_TIME: UtcTime.to_bytes,
+}
+
+
+def encode_member(value: Any, shape: Shape, fixed: bool = False) -> bytes:
+    """One member as a BER element; `fixed` pads integers to their type's full size."""
+    if isinstance(shape, tuple):
+        parts = [encode_member(part, inner, fixed) for part, inner in zip(value, shape, strict=True)]
+        return ber.element(STRUCTURE, b"".join(parts))
+    tag = _TAGS.get(shape)
+    if tag is None:
+        raise ValueError(f"a member of type {shape} cannot be published")
+    if shape == "FLOAT64":
+        return ber.element(tag, struct.pack(">Bd", 11, value))
+    if fixed and shape in _FIXED_SIZES:
+        return ber.element(tag, int(value).to_bytes(_FIXED_SIZES[shape], signed=True))
+    return ber.element(tag, _WRITERS[tag](value))
+
+
+def _fits(received: str, expected: str) -> bool:
+    tag = _TAGS.get(expected)
+    if expected in ("Quality", "Dbpos"):
+        return received == expected
+    if tag in (INTEGER, UNSIGNED):  # vendors differ on the sign of enumerations and counters
+        return _TAGS[received] in (INTEGER, UNSIGNED)
+    return tag is None or tag == _TAGS[received]
+
+
+def shape_difference(received: Shape, expected: Shape, place: str = "") -> str:
+    """The first way in which a received data set is not the configured one; empty if it fits."""
+    if isinstance(received, tuple) and isinstance(expected, tuple):
+        if len(received) != len(expected):
+            whole = f"member {place}" if place else "the data set"
+            return f"{whole} has {len(received)} members, the SCL file says {len(expected)}"
+        for number, pair in enumerate(zip(received, expected, strict=True), 1):
+            if difference := shape_difference(*pair, f"{place}.{number}" if place else str(number)):
+                return difference
+        return ""
+    if isinstance(received, str) and isinstance(expected, str) and _fits(received, expected):
+        return ""
+    got, wanted = (shape if isinstance(shape, str) else "a structure" for shape in (received, expected))
+    return f"member {place} is {got}, the SCL file says {wanted}"

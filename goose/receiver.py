@@ -1,0 +1,68 @@
+"""All of one device's GOOSE subscriptions: routes each frame, and counts those that are dropped."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+from goose.control import Control
+from goose.layout import decode
+from goose.subscriber import Subscriber
+from wire import ethernet
+from wire.budget import Budget
+from wire.errors import FrameError
+
+
+class Receiver:
+    """Only a frame with a subscription's address and gocbRef is decoded, so others cost little."""
+
+    def __init__(self, controls: Iterable[Control]) -> None:
+        self.dropped: Counter[str] = Counter()
+        self.subscribers = {control.gocb_ref: Subscriber(control, self.dropped) for control in controls}
+        self._routes: dict[tuple[int, bytes, int] | None, list[tuple[bytes, Subscriber, Budget]]] = {}
+        for name, subscriber in self.subscribers.items():
+            address = subscriber.control.address
+            route = self._routes.setdefault((ethernet.GOOSE, address.mac, address.appid), [])
+            # With its last length byte, a name is not found inside a longer one.
+            route.append((bytes((len(name) & 0xFF,)) + name.encode(), subscriber, Budget()))
+        self._strangers = Budget()
+
+    def offer(self, frame: bytes, now: float) -> Subscriber | None:
+        """Take any frame; returns the subscription that it belongs to. Never raises."""
+        key = ethernet.peek(frame)
+        for name, subscriber, budget in self._routes.get(key, ()):
+            if name in frame:
+                try:
+                    if subscriber.offer(decode(frame, budget, now), now):
+                        return subscriber
+                except FrameError as error:
+                    self.dropped[error.reason] += 1
+                    subscriber.explain(f"frames are malformed ({error.reason})", now)
+                    return None
+        if key is None:
+            self.dropped["truncated frame"] += 1
+        elif key[0] != ethernet.GOOSE:
+            self.dropped["other ethertype"] += 1
+        else:
+            self.dropped["not subscribed"] += 1
+            self._explain_silence(frame, key, now)
+        return None
+
+    def poll(self, now: float) -> None:
+        for subscriber in self.subscribers.values():
+            if now >= subscriber.expires:
+                subscriber.poll(now)
+
+    def _explain_silence(self, frame: bytes, key: tuple[int, bytes, int], now: float) -> None:
+        """A stray frame may be what a silent subscription waits for, under another address or name."""
+        for address, route in self._routes.items():
+            for name, subscriber, _ in route:
+                if subscriber.values is not None:
+                    continue
+                control = subscriber.control
+                if address != key and name in frame:
+                    subscriber.explain(ethernet.address_difference(key[1], key[2], control.address), now)
+                elif address == key:
+                    try:
+                        found = decode(frame, self._strangers, now).gocb_ref
+                    except FrameError:
+                        continue
+                    subscriber.explain(f"gocbRef is {found}, the SCL file says {control.gocb_ref}", now)

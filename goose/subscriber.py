@@ -1,0 +1,148 @@
+"""The GOOSE subscriber.
+
+- A message is alive for its own timeAllowedToLive, counted from its arrival. Its t is never used,
+  since a peer's clock can be years wrong.
+- While it is alive, duplicates and older messages are refused. After that any stNum is taken.
+- ndsCom, or a confRev, datSet, goID or data set unlike the configured one, make the data invalid.
+- Simulated frames are ignored unless `simulation` (LPHD.Sim) is set. Then the real stream is followed
+  until the first simulated frame, and never again until `simulation` is cleared.
+"""
+
+import math
+from collections import Counter
+
+from goose.codec import Message
+from goose.control import Control
+from goose.data import Data, Shape, shape_difference
+from wire.ethernet import address_difference
+
+MAX_TIME_ALLOWED_MS = 180_000
+"""A longer timeAllowedToLive is cut to this, so that no frame holds a value for ever."""
+
+NO_FRAMES = "no frames received"
+EXPIRED = "frames have stopped (timeAllowedToLive has passed)"
+ONLY_SIMULATED = "only simulated frames are received, and LPHD.Sim is off"
+
+_HINT_S = 10.0
+
+
+def _is_after(count: int, other: int) -> bool:
+    """Order on a 32-bit counter that rolls over."""
+    return 0 < (count - other) & 0xFFFFFFFF < 0x80000000
+
+
+def differences(message: Message, control: Control) -> list[str]:
+    """Each way in which a message of this control block is unfit for use."""
+    found = []
+    if message.nds_com:
+        found.append("the publisher needs commissioning (ndsCom)")
+    if message.conf_rev != control.conf_rev:
+        found.append(f"confRev is {message.conf_rev}, the SCL file says {control.conf_rev}")
+    if control.dat_set and message.dat_set != control.dat_set:
+        found.append(f"datSet is {message.dat_set}, the SCL file says {control.dat_set}")
+    if control.go_id and message.go_id and message.go_id != control.go_id:
+        found.append(f"goID is {message.go_id}, the SCL file says {control.go_id}")
+    if shape := shape_difference(message.shape, control.shape):
+        found.append(shape)
+    return found
+
+
+class Subscriber:
+    """`values` is None unless fresh and valid, and then `problem` says why; `version` counts its changes."""
+
+    def __init__(self, control: Control, dropped: Counter[str] | None = None) -> None:
+        self.control = control
+        self.dropped: Counter[str] = Counter() if dropped is None else dropped
+        self.values: tuple[Data, ...] | None = None
+        self.version = 0
+        self.expires = math.inf
+        self.problem = NO_FRAMES
+        self.nds_com = False
+        self.sim_st = False
+        self.last_st_num = 0
+        self.rx_conf_rev = 0
+        self._simulation = False
+        self._alive = False
+        self._sq_num = 0
+        self._silence = NO_FRAMES
+        self._judged: tuple[bool, int, str, str | None, tuple[Shape, ...]] | None = None
+        self._verdict = ""
+
+    @property
+    def st(self) -> bool:
+        return self.values is not None
+
+    @property
+    def simulation(self) -> bool:
+        return self._simulation
+
+    @simulation.setter
+    def simulation(self, on: bool) -> None:
+        self._simulation = on
+        if self.sim_st and not on:
+            self.sim_st = False
+            self._silence = NO_FRAMES
+            self._expire()
+
+    def offer(self, message: Message, now: float) -> bool:
+        """Take a message; False if it is not this control block's."""
+        control, address = self.control, message.address
+        here = address.appid == control.address.appid and address.mac == control.address.mac
+        if message.gocb_ref != control.gocb_ref:
+            return False
+        if now >= self.expires:
+            self._expire()
+        if not here:
+            self.explain(address_difference(address.mac, address.appid, control.address), now)
+            return False
+        if reason := self._take(message, now):
+            self.dropped[reason] += 1
+        return True
+
+    def poll(self, now: float) -> None:
+        if now >= self.expires:
+            self._expire()
+
+    def explain(self, why: str, now: float) -> None:
+        """Give a silent subscription a better reason than "no frames", for a while."""
+        if not self._alive:
+            self.problem, self.expires = why, now + _HINT_S
+
+    def _take(self, message: Message, now: float) -> str:
+        """Why the message is dropped; empty if it is used."""
+        if message.simulation != self.sim_st:
+            if self.sim_st:
+                return "replaced by simulation"
+            if not self._simulation:
+                self.explain(ONLY_SIMULATED, now)
+                return "simulated"
+            self.sim_st, self._alive = True, False
+        problem = self._judge(message)
+        if self._alive and not problem:
+            if message.st_num != self.last_st_num:
+                if not _is_after(message.st_num, self.last_st_num):
+                    return "older stNum"
+            elif not _is_after(message.sq_num, self._sq_num):
+                return "duplicate" if message.sq_num == self._sq_num else "older sqNum"
+        self._alive, self._silence, self.problem = True, EXPIRED, problem
+        self.expires = now + min(message.time_allowed_ms, MAX_TIME_ALLOWED_MS) / 1000
+        self.last_st_num, self._sq_num = message.st_num, message.sq_num
+        self.nds_com, self.rx_conf_rev = message.nds_com, message.conf_rev
+        self._hold(None if problem else message.values)
+        return "unlike its configuration" if problem else ""
+
+    def _judge(self, message: Message) -> str:
+        facts = message.nds_com, message.conf_rev, message.dat_set, message.go_id, message.shape
+        if facts != self._judged:
+            self._verdict = next(iter(differences(message, self.control)), "")
+        self._judged = facts
+        return self._verdict
+
+    def _expire(self) -> None:
+        self._alive, self.expires, self.problem = False, math.inf, self._silence
+        self._hold(None)
+
+    def _hold(self, values: tuple[Data, ...] | None) -> None:
+        if values is not self.values and values != self.values:
+            self.values = values
+            self.version += 1

@@ -1,0 +1,208 @@
+"""Puts the streams of one relay on one time line.
+
+- The first stream, in order of priority, that is sending leads: its smpCnt and clock set the time line.
+- Another stream is used only on the leader's clock. It is waited for until the leader's samples are
+  `WAIT_S` old, and is set aside while it runs more than that ahead.
+- When the leader falls silent, the next stream that is sending leads after `WAIT_S`.
+"""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+from sv.sequence import WAIT_S, WINDOW_S, Sequence, blank_row
+from sv.stream import AMBIGUOUS_S, Stream
+
+SILENT_S = 0.05
+"""With no stream sending for this long, all are reported as stopped."""
+
+LATE = "samples arrive too late"
+LOST = "samples were lost"
+CONFLICT = "smpCnt has stepped back or restarted"
+CLOCK_CHANGED = "the clock has changed (smpSynch)"
+
+
+class Span(NamedTuple):
+    """`number` samples from index `start`; `rows` holds those of each stream in turn."""
+
+    start: int
+    number: int
+    rows: bytes
+    restart: bool
+
+
+class Aligner:
+    def __init__(self, streams: list[Stream]) -> None:
+        self._streams = streams
+        self._rate = streams[0].control.rate
+        self._history = round(WINDOW_S * self._rate)
+        self._leader: Stream | None = None
+        self._cursor = 0
+        self._restart = True
+        self._output_at: float | None = None
+        self._rival_since = math.inf
+        self._arrivals: deque[tuple[float, int]] = deque(maxlen=1024)
+        self._overdue = 0
+        self.silent = True
+
+    def advance(self, now: float) -> Span | None:
+        """The samples that are newly complete. Sets each stream's `problem`."""
+        leader = self._choose_leader(now)
+        lead = leader.sequence if leader else None
+        span = None
+        if leader and lead:
+            if leader.grown:
+                self._arrivals.append((leader.heard, lead.head))
+                self._place_followers(leader, lead, now)
+            while self._arrivals and now - self._arrivals[0][0] >= WAIT_S:
+                self._overdue = self._arrivals.popleft()[1]
+            if lead.head > self._cursor:
+                span = self._collect(leader, lead, now)
+        self.silent = span is None and (leader is None or lead is None or now - leader.heard >= SILENT_S)
+        if self.silent:
+            for stream in self._streams:
+                stream.supervise(now)
+                if now - stream.heard >= SILENT_S or stream.sequence is None:
+                    stream.problem = stream.silence(now)
+        return span
+
+    def _choose_leader(self, now: float) -> Stream | None:
+        old = self._leader
+        if old is self._streams[0] and old.grown and not old.fresh:
+            self._rival_since = math.inf
+            return old
+        new = next((s for s in self._streams if s.grown and now - s.heard < AMBIGUOUS_S), None)
+        if new is None:
+            return old
+        if old and old.sequence and self._streams.index(new) > self._streams.index(old):
+            if new.heard <= old.heard:
+                return old
+            self._rival_since = min(self._rival_since, now)
+            if now - self._rival_since < WAIT_S:
+                return old
+        self._rival_since = math.inf
+        if new is not old or new.fresh:
+            self._hand_over(old, new, now)
+        return new
+
+    def _hand_over(self, old: Stream | None, new: Stream, now: float) -> None:
+        """Carry the time line on if the new leader is in step with it; else restart it at a later index."""
+        lead, rate = new.sequence, self._rate
+        assert lead is not None
+        idle_s = math.inf if self._output_at is None else now - self._output_at
+        first = lead.base if new.fresh else max(lead.base, min(new.unread, lead.head - 1))
+        step = (first - self._cursor + rate // 2) % rate - rate // 2
+        in_step = abs(step) <= self._history and idle_s < AMBIGUOUS_S
+        if old and old is not new and in_step and not _clock_problem(new, old):
+            _shift(new, self._cursor + step - first)
+            if new.fresh:
+                new.usable_from = max(new.usable_from, self._cursor + 1)
+        else:
+            step %= rate
+            if self._output_at is not None:
+                step += rate * max(0, round(idle_s - (step + lead.head - first) / rate))
+            self._cursor += step
+            self._restart = True
+            _shift(new, self._cursor - first)
+            for stream in self._streams:
+                if stream is not new and stream.sequence:
+                    if new.heard - stream.heard > WAIT_S:
+                        stream.forget()
+                    else:
+                        stream.fresh = True
+        new.fresh, new.ahead_since = False, math.inf
+        self._leader, self._overdue = new, self._cursor
+        self._arrivals.clear()
+
+    def _place_followers(self, leader: Stream, lead: Sequence, now: float) -> None:
+        """With new samples from the leader: number the others by the same second, and see who is ahead."""
+        rate = self._rate
+        for stream in self._streams:
+            sequence = stream.sequence
+            if stream is not leader and sequence:
+                ahead = sequence.head - lead.head
+                if stream.fresh or (stream.grown and 2 * abs(ahead) > rate):
+                    _shift(stream, -rate * round(ahead / rate))
+                    ahead = sequence.head - lead.head
+                    if not self._restart:  # a bad sample must part the old sequence from the new
+                        stream.usable_from = max(stream.usable_from, self._cursor + 1)
+                    stream.fresh = False
+                if ahead > WAIT_S * rate:
+                    stream.ahead_since = min(stream.ahead_since, now)
+                elif stream.ahead_since != math.inf and stream.grown:
+                    stream.ahead_since = math.inf
+            stream.grown = False
+
+    def _collect(self, leader: Stream, lead: Sequence, now: float) -> Span | None:
+        start, end, overdue = self._cursor, lead.head, self._overdue
+        refusals = []
+        for stream in self._streams:
+            sequence = stream.sequence
+            if stream.warning or (sequence and sequence.ready != sequence.head):
+                stream.supervise(now)
+            refusal = "" if stream is leader else self._refusal(stream, leader, now)
+            refusals.append(refusal)
+            if sequence and not refusal and sequence.ready < end and sequence.head >= overdue:
+                end = sequence.ready if stream is leader else min(end, max(sequence.ready, overdue))
+        if end <= start:
+            return None
+        rows = []
+        for stream, problem in zip(self._streams, refusals, strict=True):
+            sequence = stream.sequence
+            if problem or sequence is None:
+                rows.append(blank_row(stream.control) * (end - start))
+            else:
+                same_clock = start if stream is leader else max(stream.clock_from, leader.clock_from)
+                rows.append(bytes(sequence.rows(start, end, max(stream.usable_from, same_clock))))
+                if sequence.head < end:
+                    problem = LATE if now - stream.heard < WAIT_S else stream.silence(now)
+                elif sequence.has_gap(start, end):
+                    problem = LOST
+                elif stream.usable_from > start:
+                    problem = CONFLICT
+                elif same_clock > start:
+                    problem = CLOCK_CHANGED
+            if sequence and not stream.fresh:
+                stream.unread = end
+                if end - sequence.base > 3 * self._history:
+                    sequence.discard(min(end, sequence.head) - self._history)
+            stream.problem = problem
+        restart, self._restart = self._restart, False
+        self._cursor, self._output_at = end, now
+        return Span(start, end - start, b"".join(rows), restart)
+
+    def _refusal(self, stream: Stream, leader: Stream, now: float) -> str:
+        """Why none of a stream's samples can be put beside the leader's."""
+        if stream.sequence is None:
+            return stream.silence(now)
+        problem = _clock_problem(stream, leader)
+        if not problem and now - stream.ahead_since >= WAIT_S:
+            problem = f"smpCnt runs ahead of that of {leader.control.sv_id}"
+        if not problem and stream.fresh:
+            problem = CONFLICT
+        if problem and leader.heard - stream.heard >= SILENT_S:
+            return stream.silence(now)
+        return problem
+
+
+def _clock_problem(stream: Stream, leader: Stream) -> str:
+    if not stream.synch:
+        return "not synchronised (smpSynch 0)"
+    if stream.synch != leader.synch:
+        return f"smpSynch is {stream.synch}, but that of {leader.control.sv_id} is {leader.synch}"
+    if (
+        stream.synch == 1
+        and stream.grandmaster != leader.grandmaster
+        and stream.grandmaster
+        and leader.grandmaster
+    ):
+        return f"its local clock is not that of {leader.control.sv_id}"
+    return ""
+
+
+def _shift(stream: Stream, samples: int) -> None:
+    assert stream.sequence is not None
+    stream.sequence.shift(samples)
+    stream.usable_from += samples
+    stream.clock_from += samples
+    stream.unread += samples
