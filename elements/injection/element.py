@@ -1,5 +1,6 @@
 """What the two injection elements share: the reading they are given, and their alarm and trip stages."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from math import exp
 
@@ -66,7 +67,7 @@ class Average:
         return self._mean
 
 
-class InjectionElement:
+class InjectionElement(ABC):
     def __init__(
         self, alarm_ohm: float, trip_ohm: float, delay_s: float, reset_s: float, alarm_delay_s: float
     ) -> None:
@@ -81,6 +82,10 @@ class InjectionElement:
     @property
     def alarm(self) -> bool:
         return self._alarm.output
+
+    @abstractmethod
+    def update(self, reading: Reading, dt: float) -> None:
+        """Take the reading of the last `dt` seconds."""
 
     def _decide(self, alarm: bool, trip: bool, dt: float) -> None:
         self._alarm.update(alarm or trip, dt)

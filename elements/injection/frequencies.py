@@ -20,9 +20,7 @@ def frequency_defects(sets: Mapping[str, Sequence[float]], nominal_hz: float) ->
             if not LOWEST_HZ <= hz <= HIGHEST_HZ:
                 defects.append(f"{unit} injects {hz:g} Hz, outside {LOWEST_HZ:g} to {HIGHEST_HZ:g} Hz")
             elif abs(hz - nominal_hz) < 1:
-                defects.append(
-                    f"{unit} injects {hz:g} Hz, which cannot be told apart from the {nominal_hz:g} Hz fundamental"
-                )
+                defects.append(f"{unit} injects {hz:g} Hz, which cannot be told apart from the fundamental")
     tones = [(unit, hz) for unit, own in sets.items() for hz in own]
     for (unit, hz), (other, other_hz) in combinations(tones, 2):
         if abs(hz - other_hz) < LEAST_SPACING_HZ - 1e-6:

@@ -54,7 +54,7 @@ class KalmanEstimator:
     def time_constant(self, period_s: float) -> float:
         """Equation (7), for a sampling period T of `period_s`."""
         a0 = self._smooth[0]
-        return period_s / 2 * max(0.0, (1 - a0) / (1 + a0)) if a0 > -1 else inf
+        return period_s / 2 * max(0.0, (1 - a0) / ((1 + a0) or 1e-12))
 
     @property
     def resistance(self) -> float:

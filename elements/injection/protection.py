@@ -7,21 +7,25 @@ samples → phasors at each injected tone → supervision → Z_INS by (5) or (6
 from collections.abc import Sequence
 
 from elements.injection.adaptive import AdaptiveElement
+from elements.injection.arcing import ArcingAverage
 from elements.injection.element import InjectionElement, Reading
 from elements.injection.filters import BAND_HZ, Real, choose_window
 from elements.injection.meter import InsulationMeter
-from elements.injection.phasors import ToneMeter
+from elements.injection.phasors import Tone, ToneMeter
 from elements.injection.settings import AdaptiveSettings, InjectionSettings, Method
 from elements.injection.supervision import BeatDetector, Defect, Supervision
 
 FILLING = "the measuring window is filling"
 SWITCHED = "a breaker has moved"
 RUN_UP = "the machine's frequency or its third harmonic is near the injected frequency"
+DISTURBED = "the injected signal is swamped by noise or transients"
 NOT_A_NUMBER = "a sample is not a number"
 NO_FREQUENCY = "no injection frequency is set"
 CROWDED = "the injection frequencies cannot be told apart"
 
 _STEADY = 0.01  # of the injected current: the phasor error up to which a window counts as steady
+_CLEAR = 0.03  # and up to which it is good enough to report, or to name a defect
+_FAR_HZ = 12.0  # a machine's voltage this far from the tone does not beat with it
 _ALARM_MARGIN_S = 0.5  # a defect alarms when it has outlasted a window by this much
 
 
@@ -71,6 +75,7 @@ class InjectionProtection:
         )
         self._supervision = Supervision(meter, pt_ratio, resistance_ohm, bool(others))
         self._beats = BeatDetector(max(element.trip_ohm for element in self._elements))
+        self._arcing = ArcingAverage(resistance_ohm, self._window_s)
         self._evidence: dict[Defect, float] = {}  # seconds for, less seconds against
         self._topology: int | None = None
         self._filling = FILLING
@@ -88,8 +93,9 @@ class InjectionProtection:
         """Take the next samples, at most a cycle of them.
 
         `voltage` is across the resistor, in primary volts. The currents are secondary amperes: the own IN,
-        the sum of IN of the peers that may be on the bus, and the source's. `machine_hz` is None when the
-        speed is unknown, and `topology` changes whenever a breaker does.
+        the sum of IN of the peers that may be on the bus, and the source's. `machine_hz` is 0 for a
+        machine without voltage, and None when that or its speed is unknown.
+        `topology` changes whenever a breaker does.
         """
         samples = self._samples
         if samples is None:
@@ -122,6 +128,8 @@ class InjectionProtection:
 
     def _restart(self, reason: str) -> None:
         self._filling = reason
+        self._unsteady_s = 0.0
+        self._arcing.restart()
         if self._samples:
             self._samples.restart()
 
@@ -136,50 +144,84 @@ class InjectionProtection:
             return
         tone = self._supervision.injected(spectrum)
         if tone is None:
-            self._refuse(self._supervision.why_silent(spectrum), dt)
+            defect = self._supervision.why_silent(spectrum)
+            self._unsteady_s = 0.0 if defect else self._unsteady_s + dt
+            self._arcing.restart()
+            self._refuse(defect, dt)
             return
 
-        admittance = tone.admittance
-        shorted = abs(admittance) * self._short_ohm > 1
-        injected = abs(tone.i_n) + abs(tone.v) / self._resistance
-        steady = tone.i_error + tone.v_error / self._resistance < _STEADY * injected
-        self._unsteady_s = 0.0 if steady else self._unsteady_s + dt
-
-        if machine_hz and abs(machine_hz - self._nominal_hz) <= BAND_HZ:
+        reading = self._read(tone, samples)
+        self._unsteady_s = 0.0 if reading.steady else self._unsteady_s + dt
+        # At rest or at rated speed the machine makes no voltage anywhere near the injected frequency.
+        apart = machine_hz is not None and (machine_hz == 0 or abs(machine_hz - self._nominal_hz) <= BAND_HZ)
+        if apart or (machine_hz and min(abs(tone.hz - order * machine_hz) for order in (1, 3)) > _FAR_HZ):
             self._beats.reset()
-        elif self._beats.update(tone, dt) and not (shorted and steady):
-            # A reversed input is negative for good, where a beat passes: let it raise its alarm.
+        elif self._beats.update(tone, dt) and not (reading.shorted and reading.steady):
+            # A reversed input is as negative as a beat, but perfectly still: let it raise its alarm.
+            still = tone.v_error < 0.005 * abs(tone.v)
             self._weigh(
-                self._supervision.check(spectrum, tone, shorted, steady=False) if steady else None, dt
+                self._supervision.check(spectrum, tone, reading.shorted, False) if still else None, dt
             )
             self._block(next(iter(self.alarms.values()), RUN_UP), dt)
             self.reset_timers()
             return
 
-        defect = self._supervision.check(spectrum, tone, shorted, steady)
-        if defect and defect.blocks:
-            self._refuse(defect, dt)
-            return
-        self._weigh(defect, dt)
+        clear = self._error_share(tone) < _CLEAR
+        if not apart:
+            self._arcing.restart()
+            if not clear:  # only there can a disturbed window be put down to arcing
+                self._refuse(None, dt)
+                return
+        elif (mean := self._arcing.update(tone, dt)) and not reading.surely_below(self.meter.trip_ohm):
+            averaged = self._read(mean, samples, steady=False)
+            if averaged.surely_below(max(element.trip_ohm for element in self._elements)):
+                reading = averaged
 
-        reading = Reading(tone, admittance, shorted, steady, self._settings.restraint_pct / 100, samples)
-        passing = 0 < self._unsteady_s <= self._window_s + 2 * dt
-        for element in (self.meter, self.adaptive):
-            if element is None:
-                continue
-            if passing and not element.stage.blocked and not reading.surely_below(element.trip_ohm):
-                element.wait(dt)
+        defect = self._supervision.check(spectrum, reading.tone, reading.shorted, reading.steady)
+        if defect and defect.blocks:
+            self._refuse(defect if clear else None, dt)
+            return
+        self._weigh(defect if clear else None, dt)
+
+        # The last values stand while a transient passes. After that, only a clear window gives new ones.
+        doubtful = not clear or 0 < self._unsteady_s <= self._window_s + 2 * dt
+        for element in self._elements:
+            fresh = clear and element.stage.blocked
+            if doubtful and not fresh and not reading.surely_below(element.trip_ohm):
+                self._wait(element, dt)
             else:
                 element.update(reading, dt)
 
-    def _refuse(self, defect: Defect, dt: float) -> None:
-        """A transient can look like any defect for one window, so it is named only after that."""
+    def _error_share(self, tone: Tone) -> float:
+        """The phasors' errors as a share of their size."""
+        error = tone.i_error + tone.v_error / self._resistance
+        return error / (abs(tone.i_n) + abs(tone.v) / self._resistance)
+
+    def _read(self, tone: Tone, samples: ToneMeter, steady: bool = True) -> Reading:
+        admittance = tone.admittance
+        return Reading(
+            tone,
+            admittance,
+            shorted=abs(admittance) * self._short_ohm > 1,
+            steady=steady and self._error_share(tone) < _STEADY,
+            restraint=self._settings.restraint_pct / 100,
+            samples=samples,
+        )
+
+    def _wait(self, element: InjectionElement, dt: float) -> None:
+        if self._unsteady_s > 2 * self._window_s + _ALARM_MARGIN_S and not element.stage.timing:
+            element.block(DISTURBED, dt)
+        else:
+            element.wait(dt)
+
+    def _refuse(self, defect: Defect | None, dt: float) -> None:
+        """No reading. A transient can look like any defect for one window, so it is named only after that."""
         self._weigh(defect, dt)
-        if self._evidence[defect] > self._window_s + dt:
+        if defect and self._evidence[defect] > self._window_s + dt:
             self._block(defect.text, dt)
         else:
             for element in self._elements:
-                element.wait(dt)
+                self._wait(element, dt)
 
     def _weigh(self, found: Defect | None, dt: float) -> None:
         if found is None and not self._evidence:

@@ -24,7 +24,9 @@ class Defect:
 SOURCE_LOST = Defect("injection_lost", "no injected signal: the source is off or disconnected")
 RESISTOR_SHORTED = Defect("resistor_shorted", "the grounding resistor is shorted")
 RESISTOR_OPEN = Defect("resistor_open", "the grounding resistor is open", blocks=False)
-NO_VOLTAGE = Defect("neutral_voltage", "the neutral voltage is missing although current is injected")
+NO_VOLTAGE = Defect(
+    "neutral_voltage", "the neutral voltage is too low for the currents: check its input and the resistor"
+)
 NO_CURRENT = Defect("neutral_ct", "IN is missing although the injected voltage is there")
 REVERSED = Defect("neutral_ct", "IN or the neutral voltage is reversed")
 PEER_CURRENT = Defect("neutral_ct", "a peer's IN is missing or reversed, or its breaker position is wrong")
@@ -57,11 +59,17 @@ class Supervision:
                 return tone
         return None
 
-    def why_silent(self, spectrum: Spectrum) -> Defect:
-        """The cause when `injected` finds nothing."""
+    def why_silent(self, spectrum: Spectrum) -> Defect | None:
+        """The cause when `injected` finds nothing; None when a transient may be hiding the signal."""
+        if spectrum.own[0].source_error > self._least:
+            return None
         source_runs = any(abs(tone.i_source or 0) > 2 * self._least for tone in spectrum.own)
         if not source_runs:
-            return RESISTOR_SHORTED if self._third_lacks_voltage(spectrum, self._least) else SOURCE_LOST
+            shorted = self._third_lacks_voltage(spectrum, self._least) or any(
+                abs(peer.i_n) > max(self._least, 6 * peer.i_error, abs(peer.v) / (0.15 * self._r))
+                for peer in spectrum.peers
+            )
+            return RESISTOR_SHORTED if shorted else SOURCE_LOST
         # Many units in parallel draw nearly V / R_N, so a reversed input can cancel in IN + VN / R_N.
         return REVERSED if any(abs(tone.i_n) > 2 * self._least for tone in spectrum.own) else RESISTOR_SHORTED
 
@@ -97,7 +105,7 @@ class Supervision:
     def _voltage_missing(self, spectrum: Spectrum, tone: Tone, steady: bool) -> bool:
         """Whether a low voltage is the input's failure. A real fault takes the whole injected current."""
         v, i, peers = abs(tone.v), abs(tone.i_n), abs(tone.i_peers)
-        if peers > max(0.1 * i, 60 * v / self._r):
+        if peers > max(0.1 * i, 25 * v / self._r):
             return True
         source = abs(tone.i_source or 0)
         if source > self._least:
@@ -115,7 +123,7 @@ class Supervision:
                 return True
         if self._current_rose or spectrum.v_third > 0.1 * self._r * i:
             return False
-        return abs(tone.i_n * tone.z_tr) > 5 * (v + tone.v_error)
+        return abs(tone.i_n * tone.z_tr) > max(3 * v, v + 2 * tone.v_error)
 
     def _peer_current_wrong(self, spectrum: Spectrum, tone: Tone, steady: bool) -> bool:
         """Whether a peer's resistor is being read as insulation."""

@@ -4,6 +4,7 @@ It shares no maths with them: node equations of the circuit, solved mode by mode
 """
 
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 from scipy import signal
@@ -68,7 +69,7 @@ class Circuit:
             {t[0], t[-1] + h, *(min(x, t[-1] + h) for f in self.faults for x in f[:2] if x > t[0])}
         )
         states, x = [], np.zeros(n + 1)  # each IN, then the voltage of the neutrals
-        for start, end in zip(edges, edges[1:], strict=False):
+        for start, end in pairwise(edges):
             part = (t >= start - h / 4) & (t < end - h / 4)
             g, drive = 1 / self.insulation, push[part]
             for on, off, ohms, position in self.faults:
@@ -143,7 +144,7 @@ def run(circuit, protection=None, *, source=True, tracked=True, switch_at=(), su
             circuit.currents[0, part],
             None if peers is None else peers[part],
             circuit.injected[part] if source else None,
-            float(circuit.hz[start]) or None if tracked else None,
+            float(circuit.hz[start]) if tracked else None,
             sum(now >= at for at in switch_at),
         )
         for k, element in enumerate((protection.meter, protection.adaptive)):
