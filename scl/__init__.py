@@ -15,7 +15,7 @@ from scl.errors import Defect, SclError
 from scl.model import ExtRef, Ied, LogicalDevice, LogicalNode
 from scl.schema import Violation, validate
 from scl.sources import Source, find_source
-from scl.station import Station, parse_station, read_station
+from scl.station import Station, is_scl_file, parse_station, read_station
 
 __all__ = [
     "Control",
@@ -38,6 +38,7 @@ __all__ = [
     "Station",
     "Violation",
     "find_source",
+    "is_scl_file",
     "parse_station",
     "read_station",
     "validate",

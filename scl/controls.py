@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, ClassVar
 from scl.communication import LinkAddress
 from scl.datasets import DataSet
 from scl.document import Element, attribute, flag, local_name
+from scl.errors import SclError
 
 if TYPE_CHECKING:
     from scl.model import LogicalNode
@@ -36,10 +37,11 @@ class Control:
             cause = "has no data set"
             if self.data_set_name:
                 cause = f"names the data set {self.data_set_name}, which is not in {self.node.name}"
-            raise self.node.document.error(
-                self.element, f"{local_name(self.element)} {self.reference} {cause}"
-            )
+            raise self.error(cause)
         return found
+
+    def error(self, cause: str) -> SclError:
+        return self.node.document.error(self.element, f"{local_name(self.element)} {self.reference} {cause}")
 
     def _options(self, name: str, defaults: tuple[str, ...] = ()) -> frozenset[str]:
         """The attributes of a child element that are true."""
@@ -66,9 +68,7 @@ class MulticastControl(Control):
     def address(self) -> LinkAddress:
         if (block := self.block) is None:
             cause = f"has no address: the Communication section has no {self._block_name} for it"
-            raise self.node.document.error(
-                self.element, f"{local_name(self.element)} {self.reference} {cause}"
-            )
+            raise self.error(cause)
         return self.node.device.ied.communication.link_address(block)
 
 
@@ -135,7 +135,7 @@ class SampledValueControl(MulticastControl):
         """Samples a second at this nominal frequency."""
         if self.smp_rate == 0 or self.smp_mod not in ("SmpPerPeriod", "SmpPerSec", "SecPerSmp"):
             cause = f"has no usable rate: smpRate is {self.smp_rate} and smpMod is {self.smp_mod}"
-            raise self.node.document.error(self.element, f"SampledValueControl {self.reference} {cause}")
+            raise self.error(cause)
         if self.smp_mod == "SmpPerPeriod":
             return self.smp_rate * frequency_hz
         return self.smp_rate if self.smp_mod == "SmpPerSec" else 1 / self.smp_rate

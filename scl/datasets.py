@@ -40,6 +40,16 @@ class Leaf:
     def reference(self) -> str:
         return f"{self.node.reference}.{self.data.path}"
 
+    @property
+    def data_object(self) -> str:
+        """The path of the innermost data object that holds it: "PhV.phsA" for "PhV.phsA.cVal.mag.f"."""
+        path = self.data.path
+        while "." in path:
+            path = path.rpartition(".")[0]
+            if (data := self.node.find(path)) and data.is_object:
+                break
+        return path
+
 
 def node_name(
     element: Element, prefix: str = "prefix", ln_class: str = "lnClass", inst: str = "lnInst"

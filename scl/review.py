@@ -3,15 +3,21 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 from scl.controls import GseControl, MulticastControl, SampledValueControl
 from scl.document import attribute
 from scl.errors import Defect, SclError
 from scl.model import Ied
-from scl.sources import publishers
+from scl.sources import find_source, publishers
 from scl.station import Station
+
+
+@dataclass
+class Findings:
+    errors: list[Defect] = field(default_factory=list)
+    warnings: list[Defect] = field(default_factory=list)
 
 
 @contextmanager
@@ -35,6 +41,17 @@ def stream_defects(ied: Ied) -> list[Defect]:
         with collecting(defects):
             _ = control.data_set.members
     return list(dict.fromkeys(defects))
+
+
+def input_defects(station: Station, ied: Ied) -> list[Defect]:
+    """The IED's GOOSE and SV inputs that lead nowhere. Those from IEDs outside the file cannot be judged."""
+    defects: list[Defect] = []
+    for node in ied.nodes:
+        for ext_ref in node.ext_refs:
+            if ext_ref.service in ("GOOSE", "SMV") and ext_ref.ied_name in station.ieds and ext_ref.path:
+                with collecting(defects):
+                    find_source(station, ext_ref, who=f"an input of {ied.name} {node.reference}")
+    return defects
 
 
 def file_defects(station: Station) -> list[Defect]:

@@ -17,13 +17,8 @@ class Source:
 
     def quality(self, leaf: Leaf) -> Leaf | None:
         """The quality that the same message carries for a value: the q of its data object."""
-        owner = leaf.data.path
-        while "." in owner:
-            owner = owner.rpartition(".")[0]
-            if (data := leaf.node.find(owner)) and data.is_object:
-                break
-        sent = self.control.data_set.leaves
-        return next((q for q in sent if q.node is leaf.node and q.data.path == f"{owner}.q"), None)
+        sent, path = self.control.data_set.leaves, f"{leaf.data_object}.q"
+        return next((one for one in sent if one.node is leaf.node and one.data.path == path), None)
 
 
 def publishers(ied: Ied, service: str = "") -> Iterator[MulticastControl]:
@@ -44,11 +39,11 @@ def carried(control: MulticastControl, node: str, path: str) -> tuple[Leaf, ...]
     )
 
 
-def find_source(station: Station, ext_ref: ExtRef, service: str = "") -> Source:
+def find_source(station: Station, ext_ref: ExtRef, service: str = "", who: str = "") -> Source:
     """Where an ExtRef names no control block, the first with an address that sends the data is taken."""
+    who = who or (f"input {ext_ref.int_addr}" if ext_ref.int_addr else "an input")
 
     def error(cause: str) -> SclError:
-        who = f"input {ext_ref.int_addr}" if ext_ref.int_addr else "an input"
         return station.document.error(ext_ref.element, f"{who} is bound to {ext_ref.source}, but {cause}")
 
     if service and ext_ref.service not in ("", service):

@@ -7,7 +7,10 @@ from scl import limits
 from scl.communication import Communication
 from scl.data import Types
 from scl.document import Document, attribute, refuse_size
-from scl.model import Ied
+from scl.encoding import detect
+from scl.model import ExtRef, Ied, LogicalNode
+
+_SUFFIXES = (".scd", ".cid", ".icd", ".iid", ".ssd", ".sed", ".scl", ".xml")
 
 
 class Station:
@@ -41,6 +44,16 @@ class Station:
             return "1"
         return "2" if self.schema_version in ("2007A", "2007B", "2007B1") else "2.1"
 
+    @cached_property
+    def subscribers(self) -> dict[str, list[tuple[LogicalNode, ExtRef]]]:
+        """Every bound input with its node, by the name of the IED that it is bound to."""
+        found: dict[str, list[tuple[LogicalNode, ExtRef]]] = {}
+        for node in (node for ied in self.ieds.values() for node in ied.nodes):
+            for ext_ref in node.ext_refs:
+                if ext_ref.bound:
+                    found.setdefault(ext_ref.ied_name, []).append((node, ext_ref))
+        return found
+
     def ied(self, name: str) -> Ied:
         if name not in self.ieds:
             names = ", ".join(list(self.ieds)[:20]) + (", ..." if len(self.ieds) > 20 else "")
@@ -66,3 +79,16 @@ def read_station(path: str | os.PathLike[str]) -> Station:
     data = b"".join(chunks)
     chunks.clear()
     return parse_station(data, name)
+
+
+def is_scl_file(path: str | os.PathLike[str]) -> bool:
+    """Whether the file has the name of an SCL file, or begins like one."""
+    if os.fspath(path).lower().endswith(_SUFFIXES):
+        return True
+    if not os.path.isfile(path):
+        return False
+    with open(path, "rb") as file:
+        start = file.read(1024)
+    encoding = detect(start)
+    text = start[len(encoding.mark) :].decode(encoding.codec, "replace")
+    return text.lstrip().startswith(("<?xml", "<!--", "<SCL"))
