@@ -142,7 +142,7 @@ def forward_admittance(network: Network) -> complex:
 
 
 def directional_blind_zone(admittance: complex, primary_current: float, line_voltage: float) -> float:
-    """(12): the part of the winding, from the neutral, where a metallic fault gives 32S too little current."""
+    """(12): the part of the winding, at the neutral, where a metallic fault gives 32S too little current."""
     reach = math.sqrt(3) * line_voltage * abs(admittance)
     return min(primary_current / reach, 1.0) if reach else 1.0
 

@@ -49,7 +49,7 @@ class Namespace:
 
 @dataclass(frozen=True)
 class Deviation:
-    line: int
+    element: etree._Element
     message: str
 
 
@@ -124,7 +124,7 @@ def check_types(root: etree._Element, node_types: Collection[str] | None = None)
     for node in templates.iterfind("{*}LNodeType"):
         if node_types is None or node.get("id") in node_types:
             checker.node(node)
-    return sorted(checker.found, key=lambda deviation: deviation.line)
+    return list(checker.found)
 
 
 class _Checker:
@@ -140,8 +140,7 @@ class _Checker:
     def report(self, element: etree._Element, message: str) -> None:
         owner = element if element.get("id") else next(element.iterancestors())
         text = f"{etree.QName(owner).localname} {owner.get('id')}: {message}"
-        line = element.sourceline
-        self.found[Deviation(line if isinstance(line, int) else 0, text)] = None
+        self.found[Deviation(element, text)] = None
 
     def resolve(self, element: etree._Element, tag: str) -> etree._Element | None:
         target = self.types.get((tag, element.get("type")))
@@ -226,6 +225,10 @@ def _absences(rules: Collection[Member], present: set[str]) -> Iterator[str]:
     groups: dict[tuple[str, str], list[str]] = {}
     for rule in rules:
         groups.setdefault((rule.presence, rule.group), []).append(rule.name)
+    for presence in ("AllOnlyOneGroup", "AllAtLeastOneGroup"):
+        choices = [names for (condition, _), names in groups.items() if condition == presence]
+        if choices and not any(present.issuperset(names) for names in choices):
+            yield "needs " + ", or ".join(" and ".join(names) for names in choices)
     for (presence, argument), names in groups.items():
         missing = [name for name in dict.fromkeys(names) if name not in present]
         some = not present.isdisjoint(names)

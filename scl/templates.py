@@ -103,8 +103,8 @@ class Templates:
             if rule.fc not in ("SG", "SE")
             and (rule.name in names or rule.presence in ("M", "MAllOrNonePerGroup"))
         ]
-        if not any(rule.presence == "AtLeastOne" for rule in chosen):
-            chosen += [rule for rule in rules if rule.presence == "AtLeastOne" and rule.name == "f"]
+        if not chosen:  # an analogue value is an integer or a float
+            chosen = [rule for rule in rules if rule.name == "f"]
         # Control structures follow the status they act on, as IEC 61850-8-1 lists them.
         for rule in sorted(chosen, key=lambda rule: rule.fc in ("CF", "DC", "EX")):
             inner = {
