@@ -24,8 +24,8 @@ class BitString:
         return f"{self.value:0{self.size}b}" if self.size else ""
 
 
-Data: TypeAlias = "bool | int | float | str | bytes | BitString | UtcTime | tuple[Data, ...]"
-Shape: TypeAlias = "str | tuple[Shape, ...]"
+Data: TypeAlias = bool | int | float | str | bytes | BitString | UtcTime | tuple["Data", ...]
+Shape: TypeAlias = str | tuple["Shape", ...]
 """An SCL bType, or the shapes of a structure's or array's parts."""
 
 ARRAY = 0xA1

@@ -81,7 +81,7 @@ def decode(frame: bytes, budget: Budget | None = None, now: float = 0.0) -> Mess
         if number & layout.mask == layout.fixed:
             return layout.read(frame)
     if budget is not None:
-        budget.spend(len(frame), now)
+        budget.admit(frame, ethernet.GOOSE, now)
     layout = _Layout(frame)
     if len(_layouts) >= MAX_STREAMS:
         del _layouts[next(iter(_layouts))]

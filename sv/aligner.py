@@ -83,6 +83,8 @@ class Aligner:
         self._rival_since = math.inf
         if new is not old or new.fresh:
             self._hand_over(old, new, now)
+            if old and self._streams.index(new) > self._streams.index(old):
+                self._overdue += 1  # the old leader has been waited for already
         return new
 
     def _hand_over(self, old: Stream | None, new: Stream, now: float) -> None:
@@ -126,10 +128,11 @@ class Aligner:
                     ahead = sequence.head - lead.head
                     if not self._restart:  # a bad sample must part the old sequence from the new
                         stream.usable_from = max(stream.usable_from, self._cursor + 1)
-                    stream.fresh = False
+                    # A new sequence must show that it is in step before it is used.
+                    stream.fresh, stream.ahead_since = False, -math.inf
                 if ahead > WAIT_S * rate:
                     stream.ahead_since = min(stream.ahead_since, now)
-                elif stream.ahead_since != math.inf and stream.grown:
+                elif stream.grown or ahead >= 0:
                     stream.ahead_since = math.inf
             stream.grown = False
 
@@ -146,14 +149,14 @@ class Aligner:
                 end = sequence.ready if stream is leader else min(end, max(sequence.ready, overdue))
         if end <= start:
             return None
-        rows = []
+        rows: list[bytes | bytearray] = []
         for stream, problem in zip(self._streams, refusals, strict=True):
             sequence = stream.sequence
             if problem or sequence is None:
                 rows.append(blank_row(stream.control) * (end - start))
             else:
                 same_clock = start if stream is leader else max(stream.clock_from, leader.clock_from)
-                rows.append(bytes(sequence.rows(start, end, max(stream.usable_from, same_clock))))
+                rows.append(sequence.rows(start, end, max(stream.usable_from, same_clock)))
                 if sequence.head < end:
                     problem = LATE if now - stream.heard < WAIT_S else stream.silence(now)
                 elif sequence.has_gap(start, end):

@@ -28,7 +28,7 @@ class Publisher:
         self._next = 0
 
     def frames(self, counts: ArrayLike, quality: ArrayLike | None, start: int, synch: int = 2) -> Frames:
-        """The frames for samples `start` onward; `counts` is (n, channels), `quality` is `SampleQuality` words.
+        """The frames for samples `start` onward; `counts` is (n, channels), `quality` is SV words.
 
         Samples that do not fill a frame wait for the next call, and are dropped if it does not follow on.
         A count beyond INT32 is sent clipped, as invalid.

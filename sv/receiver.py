@@ -158,9 +158,9 @@ class Receiver:
             return
         # It may be what a silent stream waits for, under another address or name.
         for stream in self.streams.values():
-            if stream.problem and stream.name in frame:
-                if difference := ethernet.address_difference(key[1], key[2], stream.control.address):
-                    stream.explain(difference, now)
+            named = stream.problem and stream.name in frame
+            if named and (difference := ethernet.address_difference(key[1], key[2], stream.control.address)):
+                stream.explain(difference, now)
         silent = [stream for stream in self._routes.get(key, ()) if stream.problem]
         if silent and now - self._stranger_at >= _HINT_INTERVAL_S:
             self._stranger_at = now

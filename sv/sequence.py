@@ -126,8 +126,8 @@ class Sequence:
         return self._blank * (first - start) + held + self._blank * (end - last)
 
     def has_gap(self, start: int, end: int) -> bool:
-        states = self._state[max(0, start - self.base) : max(0, end - self.base)]
-        return start < self.base or _LOST in states or _AWAITED in states
+        at = start - self.base
+        return at < 0 or end > self.ready or self._state.find(_LOST, at, end - self.base) >= 0
 
     def discard(self, before: int) -> None:
         if (number := min(before, self.head) - self.base) > 0:

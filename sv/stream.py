@@ -17,12 +17,13 @@ from sv.layout import Frames, Layout, count_bytes, learn
 from sv.sequence import WAIT_S, WINDOW_S, Sequence
 from wire.budget import Budget
 from wire.errors import FrameError
-from wire.ethernet import format_mac
+from wire.ethernet import SV, format_mac
 
 NO_FRAMES = "no frames received"
 STOPPED = "frames have stopped"
 ONLY_SIMULATED = "only simulated frames are received, and LPHD.Sim is off"
 JUMPED = "smpCnt has jumped"
+STUCK = "smpCnt does not advance"
 
 AMBIGUOUS_S = 0.5
 """After a silence of half a second, smpCnt no longer tells how many samples were missed."""
@@ -30,7 +31,7 @@ MAX_UNREAD_S = 4
 MAX_LAYOUTS = 8
 
 _NOTICE_S = 1.0
-_WRONG_RATE_S = 2.5
+_WRONG_RATE_S = 1.5
 _STANDARD_RATES = (4000, 4800, 5760, 12800, 14400, 15360)
 
 
@@ -89,10 +90,10 @@ class Stream:
         self._layouts: list[tuple[Layout, str]] = []
         self._current: Layout | None = None
         self._budget = Budget()
-        self._hint, self._hint_until = "", -math.inf
+        self._hint, self._hint_at = "", -math.inf
         self._warning_until = self._bridged_at = -math.inf
         self._wrong_rate, self._wrong_rate_until = "", -math.inf
-        self._next_count = self._wrapped_at = 0
+        self._last_count = self._top_count = self._wrapped_at = 0
 
     @property
     def st(self) -> bool:
@@ -111,12 +112,12 @@ class Stream:
 
     def explain(self, why: str, now: float) -> None:
         """Note what to say in place of "no frames", should the stream be silent."""
-        self._hint, self._hint_until = why, now + _NOTICE_S
+        self._hint, self._hint_at = why, now
 
     def silence(self, now: float) -> str:
-        if now < self._wrong_rate_until:
+        if self._wrong_rate and now < self._wrong_rate_until + _NOTICE_S:
             return self._wrong_rate
-        if now < self._hint_until and self._hint_until - _NOTICE_S >= self.heard:
+        if self._hint_at > self.heard and now - self._hint_at < _NOTICE_S:
             return self._hint
         return STOPPED if self.received else NO_FRAMES
 
@@ -182,7 +183,7 @@ class Stream:
         for known in self._layouts:
             if known[0].fits(frame):
                 return known
-        self._budget.spend(len(frame), now)
+        self._budget.admit(frame, SV, now)
         layout = learn(frame)
         known = layout, next(iter(differences(layout.message, self.control)), "")
         self._layouts = [known, *self._layouts][:MAX_LAYOUTS]
@@ -216,10 +217,7 @@ class Stream:
     def _take(self, layout: Layout, count: int, rows: bytes, number: int, now: float) -> str:
         """Place `number` rows from smpCnt `count` on. Returns why they are dropped; empty if they are not."""
         rate, sequence = self.control.rate, self.sequence
-        expected, self._next_count = self._next_count, count + number
-        if count != expected % rate or count >= rate:
-            self._check_rate(count, expected, now)
-        if count >= rate or now < self._wrong_rate_until:
+        if (count >= rate or self._wrong_rate) and self._is_off_rate(count, number, now):
             return "wrong sample rate"
         silent_s = now - self.heard
         if sequence is None or silent_s - number / rate >= AMBIGUOUS_S:
@@ -229,11 +227,15 @@ class Stream:
             if silent_s < WAIT_S:
                 self.explain(JUMPED, now)
                 return "out of sequence"
+            if silent_s < 2 * WINDOW_S and self._wrapped_early(sequence.head % rate, count, now):
+                return "wrong sample rate"
             sequence, gap = self._begin(count), 0
         if gap < 0:
             old = min(-gap, number)
             reason = self._take_old(layout, sequence, sequence.head + gap, rows[: old * self._width], now)
             if old == number:
+                if reason and silent_s >= WAIT_S:
+                    self.explain(STUCK, now)
                 return reason
             rows, number, gap = rows[old * self._width :], number - old, 0
         if layout is not self._current:
@@ -269,16 +271,30 @@ class Stream:
             self.synch, self.grandmaster, self.clock_from = asdu.smp_synch, asdu.gm_identity, index
         self._current, self.rx_conf_rev = layout, asdu.conf_rev
 
-    def _check_rate(self, count: int, expected: int, now: float) -> None:
-        """Most frames do not state their rate, but it shows in where smpCnt wraps."""
+    def _wrapped_early(self, wrap: int, count: int, now: float) -> bool:
+        """Most frames do not state their rate, but a lower one shows in where smpCnt returns to 0."""
+        if count > 3 * self._window:
+            return False
+        again, self._wrapped_at = wrap == self._wrapped_at > 0, wrap
+        if again or wrap in _STANDARD_RATES:
+            self._refuse_rate(f"the sample rate is {wrap} a second, the SCL file says {self.control.rate}", now)
+        return bool(self._wrong_rate)
+
+    def _is_off_rate(self, count: int, number: int, now: float) -> bool:
+        """Whether to refuse a frame for its rate. A refusal lasts until smpCnt is seen to span the right one."""
         rate = self.control.rate
-        if count >= rate and count == expected:
-            self._wrong_rate = f"smpCnt runs past {rate - 1}: the sample rate is above that in the SCL file"
-        elif count == 0 and self._window < expected < rate - self._window:
-            again, self._wrapped_at = expected == self._wrapped_at, expected
-            if expected not in _STANDARD_RATES and not (again and now - self.heard < WAIT_S):
-                return
-            self._wrong_rate = f"the sample rate is {expected} a second, the SCL file says {rate}"
-        else:
-            return
-        self._wrong_rate_until = now + _WRONG_RATE_S
+        if count >= rate:
+            if 0 < count - self._last_count <= self._window:  # one stray frame proves nothing
+                self._refuse_rate(f"smpCnt runs past {rate - 1}: the sample rate is above that in the SCL file", now)
+            self._last_count = count
+            return True
+        self._top_count = max(self._top_count, count + number)
+        if now >= self._wrong_rate_until:
+            if self._top_count < rate - self._window:
+                self._refuse_rate(self._wrong_rate, now)
+            else:
+                self._wrong_rate, self._last_count = "", 0
+        return bool(self._wrong_rate)
+
+    def _refuse_rate(self, why: str, now: float) -> None:
+        self._wrong_rate, self._wrong_rate_until, self._top_count = why, now + _WRONG_RATE_S, 0

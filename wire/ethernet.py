@@ -1,9 +1,8 @@
 """The Ethernet and link header that GOOSE and Sampled Values frames share."""
 
+import struct
 from dataclasses import dataclass
 from typing import NamedTuple
-
-from construct import Bytes, Int16ub, Struct
 
 from wire.errors import FrameError
 
@@ -19,7 +18,7 @@ HEAD = 24
 _VLAN = b"\x81\x00"
 _TAGS = (_VLAN, b"\x88\xa8")
 _SIMULATED = 0x8000
-_LINK = Struct("ethertype" / Int16ub, "appid" / Int16ub, "length" / Int16ub, "reserved" / Int16ub, Bytes(2))
+_LINK = struct.Struct(">HHHH")  # ethertype, APPID, length, first reserved word
 _LINK_BYTES = 8  # what the length field counts besides the APDU
 
 
@@ -70,19 +69,19 @@ def parse_header(frame: bytes, ethertype: int) -> Header:
         raise FrameError("truncated frame", f"{len(frame)} bytes do not hold a header")
     if len(frame) > MAX_FRAME:
         raise FrameError("oversized frame", f"{len(frame)} bytes, the limit is {MAX_FRAME}")
-    link = _LINK.parse(frame[at:start])
-    if link.ethertype != ethertype:
-        raise FrameError("other ethertype", f"{link.ethertype:04X}")
-    end = at + 2 + link.length
-    if link.length < _LINK_BYTES:
-        raise FrameError("bad length", f"the header declares {link.length} bytes")
+    found, appid, length, reserved = _LINK.unpack_from(frame, at)
+    if found != ethertype:
+        raise FrameError("other ethertype", f"{found:04X}")
+    end = at + 2 + length
+    if length < _LINK_BYTES:
+        raise FrameError("bad length", f"the header declares {length} bytes")
     if end > len(frame):
         raise FrameError("truncated frame", f"{end} bytes declared, {len(frame)} received")
-    address = Address(frame[:6], link.appid)
+    address = Address(frame[:6], appid)
     if at > 12:
         tag = int.from_bytes(frame[at - 2 : at])
-        address = Address(frame[:6], link.appid, tag & 0xFFF, tag >> 13)
-    return Header(address, frame[6:12], ethertype, bool(link.reserved & _SIMULATED), start, end)
+        address = Address(frame[:6], appid, tag & 0xFFF, tag >> 13)
+    return Header(address, frame[6:12], ethertype, bool(reserved & _SIMULATED), start, end)
 
 
 def frame_start(address: Address, source: bytes, ethertype: int) -> bytes:
