@@ -112,8 +112,8 @@ def _lines(description: Mapping[str, Any]) -> Iterator[str]:
         yield "  ".join(filter(None, (ied[key] for key in ("name", "manufacturer", "type", "ip"))))
         nodes = sum(len(device["nodes"]) for device in ied["devices"])
         yield (
-            f"  {len(ied['devices'])} logical device(s), {nodes} node(s), {len(ied['reports'])} report block(s), "
-            f"{len(ied['bound'])} of {ied['inputs']} input(s) bound"
+            f"  {len(ied['devices'])} logical device(s), {nodes} node(s), "
+            f"{len(ied['reports'])} report block(s), {len(ied['bound'])} of {ied['inputs']} input(s) bound"
         )
         for one in ied["goose"]:
             yield f"  {one['type']:5} {one['reference']}: {_stream_text(one)}"

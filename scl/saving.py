@@ -1,0 +1,30 @@
+"""Writes a file so that a full disk or a kill leaves the old one whole."""
+
+import errno
+import os
+import shutil
+from pathlib import Path
+
+
+def save(path: Path, data: bytes) -> None:
+    """Replace the file in one step. A link is followed, and the file keeps its permissions."""
+    if path.exists() and not path.is_file():
+        path.write_bytes(data)  # a pipe or a terminal cannot be replaced
+        return
+    real = Path(os.path.realpath(path))
+    draft = real.with_name(f".{real.name[:100]}.{os.urandom(4).hex()}.tmp")
+    try:
+        if real.exists() and not os.access(real, os.W_OK):
+            raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
+        with draft.open("xb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        if real.exists():
+            shutil.copymode(real, draft)
+        draft.replace(real)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, os.fspath(path)) from None
+    finally:
+        if draft.exists():
+            draft.unlink()
