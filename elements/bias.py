@@ -24,9 +24,8 @@ class BiasSettings(Settings):
 
 
 def differential_87v31(vn3: complex, vg3: complex, vn: float, v1: float) -> float:
-    """(7). VN3/VG3 is a complex ratio, limited to 1; VN/V1 is a ratio of magnitudes."""
-    ratio = vn3 / vg3
-    return 1 - min(abs(ratio / max(abs(ratio), 1) - vn / v1), 1)
+    """(7). VN3/VG3 is a complex ratio; VN/V1 is a ratio of magnitudes."""
+    return 1 - min(abs(vn3 / vg3 - vn / v1), 1)
 
 
 def bias(direction: Direction, likeness: float) -> float:

@@ -94,7 +94,8 @@ class SensitiveDirectional:
         bad = now.angle_bad or now.sensitive_bad
         vn_pct = abs(now.vn) * 100
         healthy = not bad and now.v1 * 100 > settings.arm_v1_pct and vn_pct < settings.arm_vn_pct
-        armed = self._armed.update(healthy, dt)
+        pause = bool(now.neutral_bad or now.terminal_bad) and not self.armed  # lost frames cost no new 10 s
+        armed = not pause and self._armed.update(healthy, dt)
         self.blocked = (
             bad or ("" if armed else "not armed") or ("32Q sees a system fault" if system_fault else "")
         )

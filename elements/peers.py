@@ -9,6 +9,7 @@ from elements.network import UnitSettings
 class Peer:
     unit: UnitSettings
     on_bus: bool = True  # an unknown breaker position counts as on the bus
+    position_known: bool = True
     vg3: float | None = None  # per unit; never below the true value
     vg3_phasor: complex | None = None  # per unit, in the peer's own angle reference
     vt3_phasor: complex | None = None

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import goose
 import sv
 from elements.settings import Settings
-from ied.model import Mode, NodeType
+from ied.model import PEER, Mode, NodeType
 
 _S = TypeVar("_S", bound=Settings)
 
@@ -66,6 +66,11 @@ class RelayConfig:
     streams: Mapping[str, sv.Control]  # by svcb_ref; all of one rate
     subscriptions: Mapping[str, goose.Control]  # by gocb_ref
     publications: tuple[Publication, ...]
+
+    @property
+    def other_injection_hz(self) -> tuple[float, ...]:
+        """The frequencies that the peers inject."""
+        return tuple(hz for peer in self.all(PEER) for hz in peer.settings.frequencies)
 
     def all(self, node_type: NodeType) -> list[Node]:
         return [node for node in self.nodes if node.type == node_type]

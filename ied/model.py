@@ -11,7 +11,7 @@ from typing import Literal
 from elements.bias import BiasSettings
 from elements.differential import DifferentialSettings
 from elements.directional import DirectionalSettings, NegativeSequenceSettings
-from elements.injection.settings import AdaptiveSettings, InjectionSettings
+from elements.injection.settings import HIGHEST_HZ, AdaptiveSettings, InjectionSettings
 from elements.network import MAX_UNITS, BusSettings, UnitSettings
 from elements.overvoltage import OvervoltageSettings
 from elements.phasors import InputSettings
@@ -85,6 +85,18 @@ class NodeType:
     required: bool = False
     repeated: bool = False  # one instance per peer or subscription
     switchable: bool = False
+
+
+@dataclass(frozen=True)
+class PeerSettings(UnitSettings):
+    hz1: float = setting("InjHz1", 0.0, "Hz", 0, HIGHEST_HZ, doc="First frequency it injects; 0 is unused.")
+    hz2: float = setting("InjHz2", 0.0, "Hz", 0, HIGHEST_HZ, doc="Second frequency it injects; 0 is unused.")
+    hz3: float = setting("InjHz3", 0.0, "Hz", 0, HIGHEST_HZ, doc="Third frequency it injects; 0 is unused.")
+    hz4: float = setting("InjHz4", 0.0, "Hz", 0, HIGHEST_HZ, doc="Fourth frequency it injects; 0 is unused.")
+
+    @property
+    def frequencies(self) -> tuple[float, ...]:
+        return tuple(hz for hz in (self.hz1, self.hz2, self.hz3, self.hz4) if hz)
 
 
 @dataclass(frozen=True)
@@ -173,7 +185,7 @@ PEER = NodeType(
     "Peer",
     "GGIO",
     "Another unit on the bus",
-    UnitSettings,
+    PeerSettings,
     (Point("OnBus", "SPS", "Counted as on the bus."), Point("ChnOk", "SPS", "Its data is fresh and valid.")),
     (
         _POSITION,

@@ -1,0 +1,127 @@
+"""Supervision of the instrument-transformer circuits: a bad measurement blocks and alarms, and never trips.
+
+None of these checks can block 64G1 for a fault, since each needs the other voltages to contradict VN,
+and a mistake in those must not cost the main element.
+"""
+
+from collections import deque
+from collections.abc import Sequence
+
+from elements.differential import DifferentialSettings, balanced
+from elements.network import BusSettings, Network, UnitSettings
+from elements.phasors import TICKS_PER_CYCLE, Phasors
+from elements.timers import Timer
+
+ALARMS = {
+    "vt_fuse": "a terminal VT fuse has blown, or its circuit is open",
+    "vt_lost": "all three terminal voltages are missing while the machine is excited",
+    "phase_rotation": "the terminal voltages rotate against the PhRot setting",
+    "vn_open": "VN has lost its third harmonic: its circuit is open, or the grounding resistor is shorted",
+    "vn_polarity": "VN is reversed; mend the wiring or negate VnCor",
+    "vn_mismatch": "VN disagrees with the zero-sequence voltage at the terminals",
+    "ct_circuit": "the phase currents are unbalanced though the voltages are not: a CT is open or reversed",
+}
+
+_MISMATCH = 0.06  # real VTs show 2 % of standing zero-sequence voltage
+_CLEAR_THIRD = 0.003  # a third harmonic that stands well above the noise, per unit
+_QUIET_VN = 0.025
+_LOW_RATIO = 0.15
+_TOLERANCES = DifferentialSettings()
+
+
+class Supervision:
+    def __init__(self, bus: BusSettings, unit: UnitSettings, own_neutral_current: bool) -> None:
+        """`own_neutral_current` says that IN flows through the resistor across which VN is measured."""
+        self.alarms: tuple[str, ...] = ()
+        per_ampere = unit.resistance_ohm / unit.pt_ratio / bus.line_to_neutral_v
+        self._vn_per_in = per_ampere if own_neutral_current else 0.0
+        self._mismatch = Timer(0.0, 0.1)
+        self._named = Timer(0.05, 0.1)
+        self._cause = "vn_mismatch"
+        self._lost = Timer(0.5, 0.1)
+        self._currents = Timer(1.0, 0.2)
+        self._memory: deque[tuple[complex, complex]] = deque(maxlen=4 * TICKS_PER_CYCLE)
+        self._collapsed = False
+        self._current_without_voltage = Timer(0.03, 0.1)
+        self._reversed = Timer(0.2, 0.2)
+        self._proven = Timer(0.3, 1e9)
+
+    def update(self, now: Phasors, network: Network, peers_vg3: Sequence[complex] | None, dt: float) -> None:
+        """Marks what is bad in `now`. `peers_vg3` is None when some joined peer's phasor is missing."""
+        alarms = []
+        if now.third_bad:
+            self._memory.clear()
+            if not now.terminal_bad and now.v1 < 0.1:
+                self._proven.reset()  # wiring is changed at standstill
+        else:
+            self._watch_vn3(now)
+            if peers_vg3 is not None and not self._proven.output:
+                self._test_polarity(now, network, peers_vg3, dt)
+        if self._current_without_voltage.update(self._vn3_missing(now), dt) or self._collapsed:
+            alarms.append("vn_open")
+        if self._reversed.output:
+            alarms.append("vn_polarity")
+
+        compared = not now.terminal_bad and not now.neutral_bad
+        differs = compared and abs(now.v0 - now.vn) > _MISMATCH + 0.08 * abs(now.vn)
+        if differs and not self._named.output:
+            self._cause = _cause_of_mismatch(now)
+        if self._named.update(differs, dt) and self._cause not in alarms:
+            alarms.append(self._cause)
+        dead = compared and now.v1 < 0.1 and (abs(now.vn3) > 2 * _CLEAR_THIRD or abs(now.v2) > 0.5)
+        if self._lost.update(dead, dt):
+            alarms.append("phase_rotation" if abs(now.v2) > 0.5 else "vt_lost")
+
+        if self._mismatch.update(differs, dt) or alarms:
+            why = ALARMS[alarms[0] if alarms else self._cause]
+            if alarms or not now.third_bad:
+                now.third_bad = why
+            now.angle_bad = now.angle_bad or why
+            if self._cause == "vt_fuse" and self._mismatch.output:
+                now.terminal_bad = ALARMS["vt_fuse"]
+
+        odd = not now.currents_bad and not now.terminal_bad and abs(now.v2) < 0.04
+        if self._currents.update(odd and abs(now.i2) > max(20.0, 0.4 * abs(now.i1)), dt):
+            alarms.append("ct_circuit")
+            now.currents_bad = now.sensitive_bad = ALARMS["ct_circuit"]
+        self.alarms = tuple(alarms)
+
+    def _watch_vn3(self, now: Phasors) -> None:
+        """A fault moves VN3 and VT3 by opposite amounts, as VG3 stays. A wiring fault moves VN3 alone."""
+        if self._collapsed and abs(now.vn3) > _CLEAR_THIRD / 2:
+            self._collapsed = False
+        if len(self._memory) == self._memory.maxlen:
+            vn3, vt3 = self._memory[0]
+            before = abs(vn3)
+            if before > _CLEAR_THIRD / 2 and abs(now.vt3 - vt3) < 0.2 * before:
+                if abs(now.vn3) < min(0.1 * before, _CLEAR_THIRD / 3):
+                    self._collapsed = True
+                elif abs(now.vn3 + vn3) < 0.2 * before:
+                    self._proven.reset()
+                    self._reversed.reset()
+        self._memory.append((now.vn3, now.vt3))
+
+    def _vn3_missing(self, now: Phasors) -> bool:
+        if now.in_bad or now.third_bad:
+            return False
+        expected = abs(now.in3) * self._vn_per_in
+        return expected > _CLEAR_THIRD and abs(now.vn3) < 0.2 * expected
+
+    def _test_polarity(self, now: Phasors, network: Network, peers_vg3: Sequence[complex], dt: float) -> None:
+        """VN is reversed when the third-harmonic network balances only with its sign turned."""
+        vt3 = now.vt3
+        if abs(now.vn3) < _CLEAR_THIRD or abs(now.vn) > _QUIET_VN:
+            return
+        as_wired = balanced(_TOLERANCES, network, vt3, [now.vg3, *peers_vg3])
+        turned = balanced(_TOLERANCES, network, vt3, [vt3 - now.vn3, *peers_vg3])
+        all_turned = balanced(_TOLERANCES, network, vt3, [2 * vt3 - vg3 for vg3 in (now.vg3, *peers_vg3)])
+        peer_faulted = any(abs(vg3 - vt3) < _LOW_RATIO * abs(vg3) for vg3 in peers_vg3)
+        self._reversed.update((turned or all_turned) and not as_wired and not peer_faulted, dt)
+        if self._proven.update(as_wired, dt):
+            self._reversed.reset()
+
+
+def _cause_of_mismatch(now: Phasors) -> str:
+    if abs(now.v0 + now.vn) < 0.3 * abs(now.vn):
+        return "vn_polarity"
+    return "vt_fuse" if abs(now.v2) > 0.5 * abs(now.v0 - now.vn) else "vn_mismatch"

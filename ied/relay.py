@@ -1,0 +1,261 @@
+"""One relay. It takes frames and a time, and returns frames and events; it opens no socket and reads no clock.
+
+SV → samples → phasors → elements → staggered trip → logical nodes → GOOSE
+                            ↑ GOOSE: the peers' data, the breakers' positions
+"""
+
+import hashlib
+import math
+from collections import Counter
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from elements.bias import BiasSettings
+from ied import model
+from ied.config import RelayConfig
+from ied.events import Event
+from ied.exchange import Exchange
+from ied.health import Health
+from ied.indications import Indications
+from ied.logbook import Logbook
+from ied.model import Mode
+from ied.modes import MEANINGS, Modes
+from ied.protection import Protection
+from ied.publishing import Publications
+from ied.reports import contradiction
+from ied.sampling import Sampler, SampleSink, channels_of
+from ied.store import DataStore, Value
+from ied.subscriptions import Subscriptions
+from ied.summary import summarise
+from ied.tripping import Tripping
+from wire import ethernet
+
+_SLOW_S = 0.1  # measurements, cover and alarms
+_FRESH_S = 0.04  # no trip is decided on samples older than this
+_STARVED_S = 0.1  # without samples for this long, every element blocks
+_STALL_S = 0.1  # a longer gap between steps leaves a backlog of old frames
+_BACKLOG_S = 0.05
+
+
+class Output(NamedTuple):
+    frames: list[bytes]
+    events: list[Event]
+
+
+class Relay:
+    def __init__(self, config: RelayConfig, source_mac: bytes | None = None) -> None:
+        self.config = config
+        self.on_samples: SampleSink | None = None
+        self._log = Logbook(config.name)
+        self._store = DataStore(config.nodes)
+        self._modes = Modes(config)
+        self._simulation = False
+        self._sampler = Sampler(config)
+        self._inputs = Subscriptions(config)
+        self._tripping = Tripping(config, self._store, self._log)
+        mac = source_mac or b"\x02" + hashlib.sha256(config.name.encode()).digest()[:5]
+        self._publications = Publications(config.publications, self._store, mac)
+        self._other_frames: Counter[str] = Counter()
+        self._now: float | None = None
+        self._heard_at = self._slow_at = self._backlog_until = -math.inf
+        self._suspicion = ""
+        for node_type, name in (
+            (model.DEVICE, "LEDRs"),
+            (model.HARDWARE, "Proxy"),
+            (model.RECORDER, "RcdTrg"),
+        ):
+            self._store[node_type].put(name, False)
+        self.record_made(0)
+        self._start()
+
+    def _start(self) -> None:
+        """Build the elements afresh from the settings and modes."""
+        config, store = self.config, self._store
+        self._protection = Protection(config, self._modes, self._sampler)
+        self._indications = Indications(self._protection, store, self._log)
+        self._exchange = Exchange(
+            config.settings(model.EXCHANGE, model.ExchangeSettings), store[model.EXCHANGE]
+        )
+        self._health = Health(config, self._sampler, self._inputs, store, self._log)
+        for node in config.nodes:
+            store.nodes[node.ref].behave(self._modes.of[node.ref], self._modes.behaviour(node))
+        self._set_acceptance()
+
+    def _set_acceptance(self) -> None:
+        """Which of the test and simulated data count."""
+        self._inputs.accept_test = self._sampler.receiver.accept_test = self._modes.testing
+        self._sampler.receiver.simulation = self._simulation
+        for subscriber in self._inputs.receiver.subscribers.values():
+            subscriber.simulation = self._simulation
+        self._store[model.HARDWARE].put("Sim", self._simulation)
+        self._inputs.reread()
+
+    def receive(self, frame: bytes, now: float) -> None:
+        """Take any frame. Never raises."""
+        key = ethernet.peek(frame)
+        if key is None:
+            self._other_frames["truncated frame"] += 1
+        elif key[0] == ethernet.GOOSE:
+            self._inputs.receiver.offer(frame, now)
+        else:
+            self._sampler.receiver.offer(frame, now)
+
+    def receive_block(self, frames: NDArray[np.uint8], now: float) -> None:
+        """Take any frames of one length, a row each. Never raises."""
+        if frames.shape[1] >= ethernet.HEAD:
+            heads = frames[:, 12:22].tobytes()
+            if ethernet.GOOSE.to_bytes(2) not in heads:
+                self._sampler.receiver.offer_block(frames, now)
+                return
+        for row in frames:
+            self.receive(row.tobytes(), now)
+
+    def step(self, now: float, utc: float) -> Output:
+        """Run the logic over the samples that have come, then repeats and time-outs.
+
+        `now` is monotonic; `utc` only stamps. Call it at least every 20 ms.
+        """
+        if self._now is None:
+            self._now = self._heard_at = self._slow_at = now
+        elapsed, self._now = now - self._now, now
+        if elapsed > _STALL_S:
+            self._backlog_until = now + _BACKLOG_S
+        log, store, sampler, scheme = self._log, self._store, self._sampler, self._protection.scheme
+        log.time_s, store.utc = now, utc
+
+        if self._inputs.poll(now):
+            self._hear()
+        for _ in sampler.ticks(now, self.on_samples):
+            self._heard_at = now
+            self._protection.tick()
+            log.time_s = max(now - sampler.behind_s, now - elapsed)
+            self._indications.show_states()
+        log.time_s = now
+        if now - self._heard_at > _STARVED_S and now >= self._backlog_until:
+            self._protection.starve(sampler.silence(), elapsed)
+            self._indications.show_states()
+        self._exchange.update(scheme.phasors, now)
+
+        fresh = now - self._heard_at <= _FRESH_S and now >= self._backlog_until
+        if finding := self._tripping.update(scheme, self._inputs.peers, now, sampler.sample_time(now), fresh):
+            self._indications.show_place(finding)
+        if now - self._slow_at >= _SLOW_S:
+            self._supervise(now)
+        return Output(self._publications.frames(now, utc), log.take())
+
+    def _hear(self) -> None:
+        inputs, log, scheme = self._inputs, self._log, self._protection.scheme
+        scheme.hear(inputs.closed, inputs.peers)
+        self._store[model.UNIT].put("OnBus", inputs.closed is not False)
+        if inputs.closed is not None:
+            log.state(
+                "52A", inputs.closed, "the breaker is closed" if inputs.closed else "the breaker is open"
+            )
+        lacking = []
+        for node, peer in zip(inputs.nodes, inputs.peers, strict=True):
+            self._store.nodes[node.ref].put("OnBus", peer.on_bus)
+            self._store.nodes[node.ref].put("ChnOk", peer.vg3 is not None)
+            if peer.on_bus and peer.vg3 is None:
+                lacking.append(f"VG3 of {peer.unit.name}: {inputs.problem(node, 'VG3')}")
+        self._store[model.EXCHANGE].put("ChnOk", not lacking)
+        if inputs.peers:
+            text = (
+                f"CHNOK is off; {'; '.join(lacking)}"
+                if lacking
+                else "CHNOK: the peers' data is fresh and valid"
+            )
+            log.state("CHNOK", not lacking, text)
+
+    def _supervise(self, now: float) -> None:
+        scheme = self._protection.scheme
+        scheme.hear(self._inputs.closed, self._inputs.peers)  # realigns the peers, and follows the frequency
+        self._indications.show_measurements()
+        if frozen := scheme.selection.frozen:
+            self._suspicion = contradiction(frozen, scheme.settings.unit.name)
+        causes = {"ct_polarity": self._suspicion} if self._suspicion else {}
+        bound = "Pos" in self.config.node(model.UNIT).inputs
+        if bound and self._tripping.breaker_failure(self._inputs.closed, now):
+            causes["breaker_failure"] = "the breaker is still closed after the trip"
+        if self._modes.device is not Mode.ON:
+            causes["mode"] = f"the relay's mode is {MEANINGS[self._modes.device]}"
+        if self._simulation:
+            causes["simulation"] = "the relay takes simulated frames (LPHD.Sim)"
+        self._health.update(scheme, causes, now - self._slow_at)
+        self._slow_at = now
+
+    def control(self, ref: str, value: bool | int) -> str:
+        """Operate Mod, Sim, LEDRs or RcdTrg, as "PROT/LLN0.Mod". Returns why not, or "" when done."""
+        node_ref, _, name = ref.partition(".")
+        node = next((node for node in self.config.nodes if node.ref == node_ref), None)
+        if node is None or name not in self._store.nodes[node_ref].data:
+            return f"{ref} is not in this relay"
+        if name == "Mod":
+            if isinstance(value, bool) or value not in MEANINGS:
+                return f"{value} is not a mode; they are 1 to 5"
+            if value != self._modes.of[node_ref]:
+                self._modes.of[node_ref] = Mode(value)
+                self._log.note("mode", MEANINGS[Mode(value)], f"{node_ref} is now {MEANINGS[Mode(value)]}")
+                self._start()
+        elif name == "Sim":
+            self._simulation = bool(value)
+            self._log.note(
+                "simulation", bool(value), f"simulated frames are {'taken' if value else 'ignored'}"
+            )
+            self._set_acceptance()
+        elif name == "LEDRs":
+            self._tripping.reset_target()
+            self._suspicion = ""
+            self._log.note("reset", True, "the target has been reset")
+        elif name == "RcdTrg":
+            self._log.note("recorder.trigger", True, "a record has been triggered by hand")
+        else:
+            return f"{ref} cannot be operated"
+        return ""
+
+    def apply_settings(self, config: RelayConfig) -> None:
+        """Take new settings for the same nodes and bindings. The elements restart, unless only the bias changed."""
+        old, self.config = self.config, config
+        changed = [
+            new.type for new, was in zip(config.nodes, old.nodes, strict=True) if new.settings != was.settings
+        ]
+        self._publications.bind(config.publications)
+        if set(changed) <= {model.BIAS, model.RECORDER}:
+            self._protection.scheme.selection.settings = config.settings(model.BIAS, BiasSettings)
+            return
+        if channels_of(config) != self._sampler.channels or model.BUS in changed:
+            self._other_frames += self._sampler.receiver.dropped
+            self._sampler = Sampler(config)
+        self._inputs.bind(config)
+        self._tripping.configure(config)
+        self._log.note("settings", True, "new settings are in force; the elements restart")
+        self._start()
+
+    def record_made(self, number: int) -> None:
+        self._store[model.RECORDER].put("RcdMade", number > 0)
+        self._store[model.RECORDER].put("FltNum", number)
+
+    @property
+    def channel_names(self) -> list[str]:
+        """The columns of the blocks that `on_samples` gets: "VN", and a peer's as "G2.IN"."""
+        return self._sampler.names
+
+    @property
+    def dropped(self) -> Counter[str]:
+        """Frames that were not used, by reason."""
+        return self._other_frames + self._sampler.receiver.dropped + self._inputs.receiver.dropped
+
+    def snapshot(self) -> dict[str, Value]:
+        """Every driven attribute, as "PROT/TripPTRC1.Tr.general"."""
+        return self._store.snapshot()
+
+    def summary(self) -> dict[str, Any]:
+        """What the relay sees now, ready for JSON; None where a value is unavailable."""
+        summary = summarise(self._protection.scheme, self._indications.phasors(), self._tripping)
+        return summary | {
+            "breaker_closed": self._inputs.closed,
+            "chnok": all(peer.vg3 is not None for peer in self._inputs.peers if peer.on_bus),
+            "mode": MEANINGS[self._modes.device],
+            "alarms": dict(self._log.alarms),
+        }

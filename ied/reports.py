@@ -1,0 +1,74 @@
+"""A finding and a trip, in a protection engineer's words."""
+
+from dataclasses import dataclass
+
+from elements.directional import Direction
+from elements.scheme import Scheme
+from elements.selection import Finding
+from elements.stagger import Way
+
+
+@dataclass(frozen=True)
+class Fault:
+    """Where a fault on the own unit lies. A part is None where it cannot be measured."""
+
+    phase: str | None
+    position_pct: float | None
+    resistance_ohm: float | None
+    doubt: str
+
+
+def fault_of(finding: Finding, measured_ohm: float | None) -> Fault | None:
+    """None when the evidence puts the fault elsewhere, or there is none."""
+    fit = finding.fit
+    if finding.elsewhere or (fit is None and measured_ohm is None):
+        return None
+    if fit is None:
+        return Fault(None, None, round(measured_ohm or 0.0, 1), finding.doubt)
+    return Fault(fit.phase, round(fit.position * 100, 2), round(fit.resistance_ohm, 1), finding.doubt)
+
+
+def settled_insulation_ohm(scheme: Scheme) -> float | None:
+    """64S's reading, once it has stood long enough to operate."""
+    injection = scheme.injection
+    return injection.meter.resistance_ohm if injection and injection.meter.stage.operate else None
+
+
+def finding_text(finding: Finding) -> str:
+    differential = "not available" if finding.differential is None else f"{finding.differential:.3f}"
+    verdict = f"the fit names {finding.unit}" if finding.unit else f"the fit abstains, as {finding.doubt}"
+    return (
+        f"rank {finding.rank:.3f}, bias {finding.bias:.3f}: 32S {finding.direction.name.lower()}, "
+        f"87V31 {differential}; {verdict}"
+    )
+
+
+def place_text(finding: Finding, measured_ohm: float | None) -> str:
+    fit = finding.fit
+    if fit is None:
+        resistance = "" if measured_ohm is None else f"{measured_ohm:.0f} Ω to ground; "
+        return f"{resistance}phase and position not found, as {finding.doubt}"
+    phase = f"phase {fit.phase}, " if fit.phase else ""
+    place = f"{phase}{fit.position * 100:.1f} % from the neutral, {fit.resistance_ohm:.0f} Ω"
+    if finding.elsewhere:
+        other = f"on {finding.unit}" if finding.unit else "on another unit or the bus"
+        return f"the fault seems to be {other}: {place}"
+    return f"{place} (uncertain, as {finding.doubt})" if finding.doubt else place
+
+
+def trip_text(scheme: Scheme, way: Way, finding: Finding, measured_ohm: float | None) -> str:
+    elements = " and ".join(name for name, stage in scheme.tripping.items() if stage.operate)
+    parts = [f"TRIP by {elements}", place_text(finding, measured_ohm)]
+    if way is not Way.ALONE:
+        frozen = scheme.selection.frozen or finding
+        parts.append(f"32S {frozen.direction.name.lower()}, rank {frozen.rank:.3f}")
+    return "; ".join([*parts, way.value])
+
+
+def contradiction(finding: Finding, own_name: str) -> str:
+    """32S and a clear fit that disagree most often mean a reversed CT."""
+    if finding.unit is None or finding.direction is Direction.UNDECIDED:
+        return ""
+    if (finding.direction is Direction.FORWARD) == (finding.unit == own_name):
+        return ""
+    return f"32S says {finding.direction.name.lower()} but the fit names {finding.unit}: check the polarity of ISENS"
