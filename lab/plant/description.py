@@ -54,6 +54,7 @@ class PlantData:
     external_capacitance: float  # per phase, the interwinding capacitance included
     bus_grounding: Grounding | None = None
     joined: bool = False  # a cross-compound set: no breaker parts the machines
+    reversed_rotation: bool = False  # ACB
     interwinding_capacitance: float = 8e-9
     frequency: float | None = None  # at the start; nominal if None
     voltage: float = 1.0  # at the start, per unit

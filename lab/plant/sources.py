@@ -13,8 +13,7 @@ from lab.plant.ramp import Drive, Floats, Ramp
 
 HARMONICS = np.array([1.0, 3.0, 5.0, 9.0])
 _FIRST, _THIRD, _FIFTH, _NINTH = range(4)
-_POSITIVE = np.exp(-2j * np.pi / 3 * np.arange(3))
-_NEGATIVE = _POSITIVE.conj()
+_ABC = np.exp(-2j * np.pi / 3 * np.arange(3))
 _PEAK = math.sqrt(2)
 
 
@@ -64,16 +63,18 @@ class Sources:
         data, column = self.data, circuit.inputs
         u = np.zeros((len(HARMONICS) + len(self.injections), len(column)), complex)
         peak = _PEAK * data.phase_voltage
-        departure = data.negative_sequence * _NEGATIVE  # of the terminals from the machines' own EMF
+        positive = _ABC.conj() if data.reversed_rotation else _ABC
+        negative = positive.conj()
+        departure = data.negative_sequence * negative  # of the terminals from the machines' own EMF
         if self.system:
-            faulted = _POSITIVE[PHASES.index(self.system.phase)]
+            faulted = positive[PHASES.index(self.system.phase)]
             # The transformer turns the two sequences by 30° in opposite senses.
-            negative = faulted**2 * cmath.rect(1, math.pi / 3) * _NEGATIVE
-            departure = departure - self.system.dip * (_POSITIVE + negative)
+            turned = faulted**2 * cmath.rect(1, math.pi / 3) * negative
+            departure = departure - self.system.dip * (positive + turned)
             high_side = -faulted * cmath.rect(1, math.pi / 6)
             u[_FIRST, column["system", BUS]] = _PEAK * self.system.zero_sequence * high_side
-        u[_FIRST, :3] = peak * (_POSITIVE + departure)
-        u[_FIFTH, :3] = peak * data.fifth * _NEGATIVE
+        u[_FIRST, :3] = peak * (positive + departure)
+        u[_FIFTH, :3] = peak * data.fifth * negative
         lagging = cmath.rect(1, -math.acos(data.power_factor))
         for unit in self.units:
             machine, name = unit.machine, unit.machine.name
@@ -85,7 +86,7 @@ class Sources:
             u[_FIRST, column["error", name]] = _PEAK * machine.isens_error * machine.ct_ratio * lagging
             if unit.connected:
                 first = column["loadA", name]
-                current = load * lagging * _POSITIVE - departure / (1j * data.reactance)
+                current = load * lagging * positive - departure / (1j * data.reactance)
                 u[_FIRST, first : first + 3] = _PEAK * machine.rated_current * current
         for tone, (name, _, grounding) in enumerate(self.injections, len(HARMONICS)):
             u[tone, column["source", name]] = _PEAK * grounding.injection_a / grounding.ratio

@@ -1,0 +1,1 @@
+"""Thousands of seeded faults and disturbances through the real relays and frames, in closed loop."""

@@ -1,0 +1,152 @@
+"""A station's relays on a LAN in memory, in virtual time.
+
+A relay's frame reaches the others at the next step. Bandwidth and a switch's queues are not modelled.
+"""
+
+import heapq
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ied import model
+from ied.config import RelayConfig
+from ied.events import Event
+from ied.recorder import Recorder, Recording
+from ied.relay import Relay
+from lab.network_trouble import PROCESS, Trouble, delays
+from lab.process import stream_owners
+from lab.result import Result
+
+EPOCH = 1_767_225_600.0  # virtual time 0 is 2026-01-01 00:00:00 UTC
+Block = NDArray[np.uint8]
+
+
+class RelayNetwork:
+    def __init__(
+        self,
+        configs: Sequence[RelayConfig],
+        epoch: float = EPOCH,
+        capture: Callable[[float, bytes], None] | None = None,
+        trouble: Trouble | None = None,
+        record: bool = False,
+    ) -> None:
+        """`capture` gets the UTC time and the bytes of every frame as it is sent.
+
+        With `record`, each relay's disturbance recorder runs: see `take_recordings`.
+        """
+        self.configs = {config.name: config for config in configs}
+        self.relays = {config.name: Relay(config) for config in configs}
+        self.epoch, self.capture = epoch, capture
+        self.trouble = trouble or Trouble()
+        self.events: list[Event] = []
+        self._owners = stream_owners(configs)
+        self._in_force: set[tuple[str, str]] = set()
+        self._inboxes: dict[str, list[tuple[float, int, bytes | Block]]] = {
+            name: [] for name in (*self.relays, PROCESS)
+        }
+        self._serial = 0
+        self._recorders = {name: Recorder(relay) for name, relay in self.relays.items() if record}
+        self._recordings: list[Recording] = []
+
+    def step(
+        self,
+        blocks: Sequence[Block],
+        frames: Sequence[bytes],
+        now: float,
+        streams: Sequence[str] | None = None,
+    ) -> list[bytes]:
+        """Deliver SV `blocks` and other `frames`, run each relay, and return the relays' GOOSE.
+
+        `streams` names each block's control block; a relay then gets only those that it subscribes to.
+        """
+        self._follow_devices(now)
+        if self.capture:
+            for frame in (*(row.tobytes() for block in blocks for row in block), *frames):
+                self.capture(self.epoch + now, frame)
+        for index, block in enumerate(blocks):
+            self._send_samples(block, streams[index] if streams else None, now)
+        for frame in frames:
+            self._send_goose(frame, PROCESS, now)
+        sent = [(name, frame) for name in self.relays for frame in self._run(name, now)]
+        for name, frame in sent:
+            if ("link_down", name) not in self._in_force:
+                if self.capture:
+                    self.capture(self.epoch + now, frame)
+                self._send_goose(frame, name, now)
+        return [frame for frame in self._arrivals(PROCESS, now) if isinstance(frame, bytes)]
+
+    def reconfigure(self, config: RelayConfig) -> None:
+        self.configs[config.name] = config
+        self.relays[config.name].apply_settings(config)
+
+    def take_recordings(self, final: bool = False) -> list[Recording]:
+        """The recordings that have ended since the last call; `final` ends the open ones too."""
+        taken, self._recordings = self._recordings, []
+        return taken + [
+            recording for recorder in self._recorders.values() if final for recording in recorder.flush()
+        ]
+
+    def result(self) -> Result:
+        return Result.of(self.events, {name: relay.summary() for name, relay in self.relays.items()})
+
+    def _run(self, name: str, now: float) -> list[bytes]:
+        if ("relay_down", name) in self._in_force or ("relay_stall", name) in self._in_force:
+            return []
+        relay = self.relays[name]
+        for item in self._arrivals(name, now):
+            if isinstance(item, bytes):
+                relay.receive(item, now)
+            else:
+                relay.receive_block(item, now)
+        utc = self.epoch + now + self.trouble.clock_error(name, now)
+        output = relay.step(now, utc)
+        if name in self._recorders:
+            self._recordings += self._recorders[name].poll(output.events, now, utc)
+        self.events += output.events
+        return output.frames
+
+    def _follow_devices(self, now: float) -> None:
+        before, self._in_force = self._in_force, self.trouble.devices(now)
+        for kind, name in sorted(before ^ self._in_force):
+            if name not in self.relays:
+                continue
+            began = (kind, name) in self._in_force
+            if kind == "relay_down" and not began:
+                self.relays[name] = Relay(self.configs[name])
+                self._inboxes[name].clear()
+                if name in self._recorders:
+                    self._recorders[name] = Recorder(self.relays[name])
+            elif kind == "test_mode":
+                device = self.configs[name].node(model.DEVICE).ref
+                self.relays[name].control(f"{device}.Mod", model.Mode.TEST if began else model.Mode.ON)
+
+    def _hears(self, name: str) -> bool:
+        return not self._in_force or not {("relay_down", name), ("link_down", name)} & self._in_force
+
+    def _send_samples(self, block: Block, stream: str | None, now: float) -> None:
+        for name, config in self.configs.items():
+            if (stream is None or stream in config.streams) and self._hears(name):
+                troubles = self.trouble.on_link("sv_trouble", self._owners.get(stream or "", ""), name, now)
+                if not troubles:
+                    self._post(name, now, block)
+                    continue
+                for row in block:
+                    for delay in delays(troubles):
+                        self._post(name, now + delay, row.tobytes())
+
+    def _send_goose(self, frame: bytes, sender: str, now: float) -> None:
+        for name in self._inboxes:
+            if name != sender and self._hears(name):
+                for delay in delays(self.trouble.on_link("goose_trouble", sender, name, now)):
+                    self._post(name, now + delay, frame)
+
+    def _post(self, name: str, time: float, item: bytes | Block) -> None:
+        self._serial += 1
+        heapq.heappush(self._inboxes[name], (time, self._serial, item))
+
+    def _arrivals(self, name: str, now: float) -> list[bytes | Block]:
+        inbox, due = self._inboxes[name], []
+        while inbox and inbox[0][0] <= now:
+            due.append(heapq.heappop(inbox)[2])
+        return due

@@ -1,0 +1,58 @@
+"""statorguard simulate"""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ied.errors import InputError
+from statorguard.console import print_json
+
+
+def command(
+    scenario: Annotated[Path, typer.Argument(help="A scenario file.")],
+    station: Annotated[
+        Path | None, typer.Option(help="A station file or a plant.toml, in place of the scenario's own.")
+    ] = None,
+    capture: Annotated[Path | None, typer.Option(help="Save every frame to this pcap file.")] = None,
+    record: Annotated[
+        Path | None, typer.Option(help="Save the relays' COMTRADE records in this directory.")
+    ] = None,
+    interface: Annotated[
+        str | None,
+        typer.Option(
+            help="Be only the plant, in real time on this interface, for relays that run elsewhere."
+        ),
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Run a scenario through a station's relays in closed loop, and check what it expects."""
+    from lab.bench import simulate
+    from lab.scenario import read_scenario
+    from lab.scenario_expect import unmet
+    from statorguard.report import print_result
+
+    script = read_scenario(scenario)
+    configs = script.relays(station)
+    if interface:
+        from lab.live import run_live
+
+        if record:
+            raise InputError("--record does not go with --interface: running relays keep their own records")
+        result = run_live(configs, script, interface, capture)
+    else:
+        result = simulate(configs, script, capture, record)
+    failures = unmet(script, result)
+    if as_json:
+        print_json(result.to_json() | {"unmet": failures})
+    else:
+        if script.title:
+            print(script.title, end="\n\n")
+        print_result(result)
+        if script.expect.model_fields_set and not failures:
+            print("As expected.")
+    for failure in failures:
+        print(f"{scenario}: {failure}", file=sys.stderr)
+    if failures:
+        raise typer.Exit(1)

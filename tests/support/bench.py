@@ -1,0 +1,55 @@
+"""Run a plant and a scenario, both given as dicts with the keys of their TOML files.
+
+result = simulate(plant(3, injection=True), duration_s=14, event=[fault("G2", 25)])
+assert result.tripped == ["G2"]
+"""
+
+import json
+from functools import cache
+
+from ied.engineering.plant import Plant
+from lab.bench import Bench
+from lab.scenario import Scenario
+from lab.station import from_plant
+
+INJECTION_HZ = (18, 24, 12, 36, 42)
+
+
+def plant(count=2, injection=False, **changes):
+    """Units of the shared-bus paper's Table VIII, named G1, G2, ..."""
+    unit = {
+        "stator_capacitance_uf": 0.342,
+        "neutral_resistance_ohm": 2000,
+        "neutral_pt_ratio": 60,
+        "ct_ratio": 300,
+    }
+    units = [
+        {"name": f"G{k + 1}", **unit, **({"injection_hz": [INJECTION_HZ[k]]} if injection else {})}
+        for k in range(count)
+    ]
+    return {"frequency_hz": 60, "voltage_kv": 13.8, "external_capacitance_uf": 0.1, "unit": units, **changes}
+
+
+def fault(unit, position_pct, resistance_ohm=0, at_s=11.0, **more):
+    """By default late enough for 32S to have armed. On the bus, give None for the position."""
+    where = {} if position_pct is None else {"position_pct": position_pct}
+    return {"at_s": at_s, "kind": "fault", "unit": unit, "resistance_ohm": resistance_ohm, **where, **more}
+
+
+def configs(plant_dict):
+    return _configs(json.dumps(plant_dict))
+
+
+@cache
+def _configs(text):
+    return from_plant(Plant.model_validate(json.loads(text)))
+
+
+def bench(station, scenario=(), **keys):
+    """A Bench to step by hand. `station` is a plant dict or a sequence of RelayConfig."""
+    relays = configs(station) if isinstance(station, dict) else station
+    return Bench(relays, Scenario.model_validate({**dict(scenario), **keys}))
+
+
+def simulate(station, scenario=(), **keys):
+    return bench(station, scenario, **keys).run()
