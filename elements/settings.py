@@ -7,7 +7,6 @@ name ends in "Tmms" is stored in whole milliseconds, as relay data models have i
 
 import dataclasses
 from enum import IntEnum
-from functools import cache
 from typing import Any, TypeVar
 
 Value = float | int | bool | str | IntEnum
@@ -49,7 +48,6 @@ def setting(
     )
 
 
-@cache
 def declared(group: type[Any]) -> tuple[Setting, ...]:
     """The settings of a `Settings` dataclass, in order."""
     return tuple(dataclasses.replace(f.metadata["setting"], field=f.name) for f in dataclasses.fields(group))

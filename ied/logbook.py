@@ -33,6 +33,9 @@ class Logbook:
             self._states[signal] = value, text
             self.note(signal, value, text)
 
+    def has_told(self, signal: str) -> bool:
+        return signal in self._states
+
     def raise_alarms(self, causes: Mapping[str, str]) -> None:
         """`causes` holds every alarm whose cause is there now."""
         now = self.time_s

@@ -149,24 +149,28 @@ class Relay:
         inputs, log, scheme = self._inputs, self._log, self._protection.scheme
         scheme.hear(inputs.closed, inputs.peers)
         self._store[model.UNIT].put("OnBus", inputs.closed is not False)
-        if inputs.closed is not None:
-            log.state(
-                "52A", inputs.closed, "the breaker is closed" if inputs.closed else "the breaker is open"
-            )
+        self._log_position("52A", "the breaker", inputs.closed)
         lacking = []
         for node, peer in zip(inputs.nodes, inputs.peers, strict=True):
             self._store.nodes[node.ref].put("OnBus", peer.on_bus)
             self._store.nodes[node.ref].put("ChnOk", peer.vg3 is not None)
+            closed = peer.on_bus if peer.position_known else None
+            self._log_position(f"{peer.unit.name}.52A", f"the breaker of {peer.unit.name}", closed)
             if peer.on_bus and peer.vg3 is None:
                 lacking.append(f"VG3 of {peer.unit.name}: {inputs.problem(node, 'VG3')}")
         self._store[model.EXCHANGE].put("ChnOk", not lacking)
-        if inputs.peers:
+        if inputs.peers and (not lacking or log.has_told("CHNOK")):  # at the start, an alarm tells of silence
             text = (
                 f"CHNOK is off; {'; '.join(lacking)}"
                 if lacking
                 else "CHNOK: the peers' data is fresh and valid"
             )
             log.state("CHNOK", not lacking, text)
+
+    def _log_position(self, signal: str, breaker: str, closed: bool | None) -> None:
+        if closed is not None or self._log.has_told(signal):
+            state = {True: "closed", False: "open", None: "in an unknown position, and counts as closed"}[closed]
+            self._log.state(signal, closed, f"{breaker} is {state}")
 
     def _supervise(self, now: float) -> None:
         scheme = self._protection.scheme
