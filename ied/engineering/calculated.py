@@ -52,6 +52,11 @@ def lowest_unparalleled_ratio(network: Network) -> float:
     )
 
 
+def ratio_margin(pickup: float) -> float:
+    """The paper's margin goes with its pickup, and shrinks with a lower one."""
+    return RATIO_MARGIN * min(1, pickup / ThirdHarmonicSettings().pickup)
+
+
 def plan_relays(plant: Plant) -> list[RelayPlan]:
     # The trip-order timing depends on every relay's other settings, so plan those first.
     clearing_s = plant.breaker_time_ms / 1000 if plant.breaker_time_ms else StaggerSettings().clearing_s
@@ -70,7 +75,7 @@ def make_node(node_type: NodeType, settings: Any = None, mode: Mode = Mode.ON, i
 def _plan(plant: Plant, unit: Unit, stagger: StaggerSettings) -> RelayPlan:
     bus = _bus_settings(plant)
     own = _unit_settings(plant, unit)
-    peers = [_unit_settings(plant, peer) for peer in plant.units if peer is not unit]
+    peers = [_peer_settings(plant, peer) for peer in plant.units if peer is not unit]
     network = network_of(bus, [own, *peers])
     cross_compound = bus.arrangement is Arrangement.CROSS_COMPOUND
     point = plant.injection_point(unit)
@@ -142,19 +147,28 @@ def _unit_settings(plant: Plant, unit: Unit) -> UnitSettings:
     return settings
 
 
+def _peer_settings(plant: Plant, peer: Unit) -> model.PeerSettings:
+    # Only units on a shared bus have a source each; the other arrangements have one for all.
+    injected = peer.injection_hz if plant.arrangement == "shared-bus" else ()
+    return model.PeerSettings(**asdict(_unit_settings(plant, peer)), **_frequencies(injected))
+
+
+def _frequencies(injected: Sequence[float]) -> dict[str, Any]:
+    return {f"hz{n}": hz for n, hz in enumerate(injected, 1)}
+
+
 def _third_harmonic(network: Network, pickup: float | None) -> dict[str, Any]:
     """64G3P and VG3MX. A resistor far smaller than usual makes a low healthy ratio, and so a lower pickup."""
-    margin = RATIO_MARGIN
     if pickup is None:
         pickup = ThirdHarmonicSettings().pickup
-        shrink = lowest_unparalleled_ratio(network) / (pickup + margin)
+        shrink = lowest_unparalleled_ratio(network) / (pickup + RATIO_MARGIN)
         if shrink < 1:
-            pickup, margin = _round_down(pickup * shrink), margin * shrink
+            pickup = _round_down(pickup * shrink)
     if _within(ThirdHarmonicSettings, "pickup", pickup) != pickup:
         return {"mode": Mode.OFF}
     if len(network.machines) == 1:
         return {"pickup": pickup}
-    vg3mx = _round_down(calculations.secure_vg3mx(network, pickup + margin))
+    vg3mx = _round_down(calculations.secure_vg3mx(network, pickup + ratio_margin(pickup)))
     return {"pickup": pickup, "vg3mx": _within(ThirdHarmonicSettings, "vg3mx", vg3mx)}
 
 
@@ -173,7 +187,7 @@ def _directional(network: Network, unit: Unit) -> dict[str, Any]:
 
 def _injection(plant: Plant, unit: Unit) -> dict[str, Any]:
     point = plant.injection_point(unit)
-    values: dict[str, Any] = {f"hz{n}": hz for n, hz in enumerate(point.injection_hz, 1)}
+    values = _frequencies(point.injection_hz)
     values |= {"ct_gain": point.neutral_ct_gain, "ct_delay_ms": point.neutral_ct_delay_ms}
     peers = [peer for peer in plant.units if peer is not unit]
     if plant.arrangement != "shared-bus" or not peers:

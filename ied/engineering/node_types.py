@@ -48,11 +48,15 @@ def setting_unit(entry: Setting) -> str:
     return "ms" if entry.in_milliseconds else entry.unit
 
 
-def setting_text(entry: Setting, value: Value) -> str:
+def setting_value(entry: Setting, value: Value) -> Value:
     """A setting's value as the relay's data model has it."""
     if isinstance(value, IntEnum):
         return literal(value)
-    return str(round(float(value) * 1000)) if entry.in_milliseconds else text_of(value)
+    return round(float(value) * 1000) if entry.in_milliseconds else value
+
+
+def setting_text(entry: Setting, value: Value) -> str:
+    return text_of(setting_value(entry, value))
 
 
 def object_types(node_type: NodeType) -> list[ObjectType]:

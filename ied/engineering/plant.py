@@ -18,6 +18,7 @@ from ied.engineering.overrides import Overrides, nested
 from ied.tomlfile import Table, read_toml
 
 MAX_NAME = 48  # with "_MU" and a logical device's inst, within the 64 characters of an MMS domain
+DEFAULT_SUBNET = IPv4Network("192.168.61.0/24")
 MERGING_UNIT_SUFFIX = "_MU"
 BUS_MERGING_UNIT = "BUS" + MERGING_UNIT_SUFFIX
 
@@ -126,7 +127,7 @@ class Plant(Table):
     breaker_time_ms: Annotated[int, _like(StaggerSettings, "clearing_s", 1000)] | None = None
     sampled_values: Profile = "9-2LE"
     vlan_id: Annotated[int, Field(ge=0, le=4094)] = 0
-    subnet: str = "192.168.61.0/24"
+    subnet: str = str(DEFAULT_SUBNET)
     grounding_transformer: GroundingTransformer | None = None
     settings: SettingTables
     units: tuple[Unit, ...] = Field(alias="unit")

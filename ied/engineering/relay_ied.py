@@ -13,6 +13,7 @@ from ied.model import NodeType
 from scl.document import Element
 from scl.templates import Templates, element
 
+TEMPLATE = "TEMPLATE"
 REPORT_CLIENTS = 4
 _MEASURED = ("MV", "CMV", "WYE")
 _ALARM_NODES = (model.DEVICE, model.HARDWARE, model.ALARMS, model.GOOSE_SUPERVISION, model.SV_SUPERVISION)
@@ -66,7 +67,10 @@ def relay_ied(
         if node.type.inputs:
             inputs = element("Inputs", entry)
             for one in node.type.inputs:
-                later = {"pLN": one.p_ln, "pDO": input_object(one, order), "pDA": one.p_da}
+                wanted = input_object(one, order)
+                later = {"pLN": one.p_ln, "pDO": wanted, "pDA": one.p_da}
+                if plan.name == TEMPLATE and wanted != one.p_do:
+                    del later["pDO"]  # it depends on a TrOrd that is yet to be set
                 binding = bindings.get((node.ref, one.name))
                 markup.add_input(inputs, one.name, one.meaning, binding, pServT=one.service, **later)
         for block in blocks:

@@ -3,15 +3,24 @@ from typing import Annotated
 
 import typer
 
+from statorguard.console import print_json, warn
+
 
 def command(
     plant: Annotated[Path, typer.Argument(help="The plant's data, a TOML file.")],
     output: Annotated[Path, typer.Option("--output", "-o", help="The station file to write.")] = Path(
         "station.scd"
     ),
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
-    """Make a station file, with calculated settings, from plant data."""
-    from ied.engineering.plant import read_plant
-    from ied.engineering.station import build_station
+    """Make a station file with calculated settings from plant data, and give an account of its cover."""
+    from ied.engineering.account_text import format_account
+    from ied.engineering.initialise import initialise
 
-    output.write_bytes(build_station(read_plant(plant)))
+    account = initialise(plant, output)
+    for text in account.warnings:
+        warn(text)
+    if as_json:
+        print_json({"station": str(output), **account.to_json()})
+    else:
+        print(f"{format_account(account)}\n\nWrote {output}.")
