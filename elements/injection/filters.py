@@ -115,10 +115,12 @@ def _known(
 @lru_cache(maxsize=256)
 def choose_window(own: tuple[float, ...], others: tuple[float, ...], nominal_hz: float) -> Window | None:
     """The shortest window that measures one of the own tones well; None when none can be told apart."""
+    if not own:
+        return None
     tones, rate = tuple(sorted(own + others)), SAMPLES_PER_CYCLE * nominal_hz
     for band_hz, seconds in product((BAND_HZ, NARROW_BAND_HZ), WINDOWS_S):
         whitening, gains = _known(tones, nominal_hz, band_hz, rate, round(seconds * rate))
-        best = min((gains[tones.index(hz)] for hz in own), default=np.inf)
+        best = min(gains[tones.index(hz)] for hz in own)
         # Beyond 0.35 s a longer window costs the 0.5 s pickup time, so more noise is accepted instead.
         quiet = best <= (LOW_NOISE if seconds < 0.35 else USABLE_NOISE)
         if quiet and len(_unexplained(whitening)) >= _LEAST_RESIDUALS:

@@ -89,15 +89,17 @@ class InjectionProtection:
         source: Real | None,
         machine_hz: float | None,
         topology: int,
+        peer_ohm: Sequence[float] = (),
     ) -> None:
         """Take the next samples, at most a cycle of them.
 
         `voltage` is across the resistor, in primary volts. The currents are secondary amperes: the own IN,
-        the sum of IN of the peers that may be on the bus, and the source's. `machine_hz` is 0 for a
-        machine without voltage, and None when that or its speed is unknown.
-        `topology` changes whenever a breaker does.
+        the sum of IN of the peers that may be on the bus, and the source's. `machine_hz` is 0 for a machine
+        without voltage, and None when its speed is unknown. `topology` changes whenever a breaker does.
+        `peer_ohm` holds the resistors of the peers whose breakers are known to be closed.
         """
         samples = self._samples
+        self._supervision.peer_ohm = peer_ohm
         if samples is None:
             self._block(CROWDED if self._settings.frequencies else NO_FREQUENCY, len(voltage) / self._rate)
             return

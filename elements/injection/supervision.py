@@ -8,6 +8,7 @@ Each check is a law that the healthy circuit obeys whatever the insulation does:
 - The grounding transformer's leakage leaves a voltage even across a metallic fault.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from elements.injection.phasors import Spectrum, Tone
@@ -46,6 +47,7 @@ class Supervision:
         self._wired = settings.method == Method.DIFFERENTIAL_CT  # then IN is not the own resistor's current
         self._healthy: dict[float, tuple[float, float]] = {}  # |VN| and |IN| when last the voltage was up
         self._current_rose = False  # as the voltage fell: the mark of a real fault
+        self.peer_ohm: Sequence[float] = ()  # the resistors of the peers known to be on the bus
         self.forget_peers()
 
     def forget_peers(self) -> None:
@@ -143,6 +145,10 @@ class Supervision:
             and conductance < 5 / self._r
         ):
             return True
+        if suspect and len(heard) < len(self.peer_ohm):  # a peer that does not inject: trust its setting
+            missing = sum(1 / ohm for ohm in self.peer_ohm) - peers
+            if 0.7 * max(conductance, 1 / max(self.peer_ohm)) < missing < 1.5 * conductance:
+                return True
         if steady and (names := [peer.hz for peer in heard]) != self._heard:
             self._heard, self._peer_conductance = names, None  # a peer has switched, with or without a status
         if self._peer_conductance is not None:

@@ -107,6 +107,30 @@ def _integrate(a, inputs, start, h):
     return (modes @ np.array(out)).real.T
 
 
+def tones(*hz):
+    """One frequency for each unit."""
+    return tuple((float(one),) for one in hz)
+
+
+def miswire(circuit, name, factor, at=0.0):
+    """Scale "VN", "IN", the last "peer" or "ISRC" from `at` on; the input's own noise stays."""
+    values = {
+        "VN": circuit.voltage,
+        "IN": circuit.currents[0],
+        "peer": circuit.currents[-1],
+        "ISRC": circuit.injected,
+    }[name]
+    late = circuit.time >= at
+    noise = np.random.default_rng(0).normal(0, 0.05 if name == "VN" else 0.001, late.sum())
+    values[late] = factor * values[late] + noise
+    return circuit
+
+
+def ct_error(values, gain, degrees):
+    """The same error at every frequency."""
+    return (gain * np.exp(1j * np.radians(degrees)) * signal.hilbert(values)).real
+
+
 def protect(circuit, adaptive=None, leakage=None, **settings):
     own = {f"hz{k}": hz for k, hz in enumerate(circuit.sets[0], start=1)}
     return InjectionProtection(
@@ -133,7 +157,7 @@ class Trace:
     alarms: set = field(default_factory=set)
 
 
-def run(circuit, protection=None, *, source=True, tracked=True, switch_at=(), sum_peers=True):
+def run(circuit, protection=None, *, source=True, tracked=True, switch_at=(), sum_peers=True, peer_ohm=()):
     protection = protection or protect(circuit)
     trace = Trace(protection)
     peers = circuit.currents[1:].sum(axis=0) if len(circuit.currents) > 1 and sum_peers else None
@@ -146,6 +170,7 @@ def run(circuit, protection=None, *, source=True, tracked=True, switch_at=(), su
             circuit.injected[part] if source else None,
             float(circuit.hz[start]) if tracked else None,
             sum(now >= at for at in switch_at),
+            peer_ohm,
         )
         for k, element in enumerate((protection.meter, protection.adaptive)):
             for times, value in (
