@@ -8,19 +8,20 @@ from types import MappingProxyType
 import goose
 import scl
 import sv
-from elements.network import BusSettings
+from elements.network import BusSettings, UnitSettings
 from elements.settings import declared
 from ied import model
-from ied.config import Leaf, Member, Node, Publication, RelayConfig
+from ied.config import Node, Publication, RelayConfig
 from ied.controls import DEFAULT_MAX_TIME_MS, goose_control, sv_control
 from ied.loading_inputs import Binding, read_inputs
 from ied.loading_nodes import is_relay, node_type, relay_nodes
-from ied.loading_settings import initial_value, read_mode, read_settings, stray_values, suggestion
+from ied.loading_publications import RELAY_MAX_TIME_MS, read_publication
+from ied.loading_settings import read_mode, read_settings, stray_values, suggestion
 from scl.errors import distinct
 from scl.review import Findings, collecting, namesakes
 
 _NO_OVERRIDES: Mapping[str, str] = MappingProxyType({})
-_RELAY_MAX_TIME_MS = 100  # for one of our relays, when a tool has dropped its MaxTime
+_FEWEST_SAMPLES = 16  # a cycle, so that the third harmonic can be measured
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,7 @@ class _Reader:
     def read(self) -> Reading:
         nodes = self._nodes()
         self._check_overrides(nodes)
-        self._check_orders(nodes)
+        self._check_units(nodes)
         streams, subscriptions = self._subscribed(nodes)
         nodes = self._supervising(nodes, model.SV_SUPERVISION, "SvCBRef", list(streams))
         nodes = self._supervising(nodes, model.GOOSE_SUPERVISION, "GoCBRef", list(subscriptions))
@@ -116,6 +117,8 @@ class _Reader:
     def _node(self, kind: model.NodeType, node: scl.LogicalNode) -> Node:
         self.findings.errors += stray_values(node)
         settings = read_settings(kind, node, self.overrides, self.findings)
+        if kind is model.PEER and isinstance(settings, UnitSettings) and not settings.name:
+            settings = dataclasses.replace(settings, name=node.name)
         bindings = self.bindings[node.reference] = read_inputs(self.station, kind, node, self.findings)
         inputs = {name: binding.resolved for name, binding in bindings.items()}
         return Node(kind, node.reference, settings, read_mode(kind, node, self.overrides), inputs)
@@ -136,41 +139,35 @@ class _Reader:
             if key not in known
         ]
 
-    def _check_orders(self, nodes: list[Node]) -> None:
-        holders: dict[int, Node] = {}
-        for node in nodes:
-            if node.type in (model.UNIT, model.PEER):
-                first = holders.setdefault(node.settings.order, node)
-                if first is not node:
-                    cause = f"TrOrd is {node.settings.order}, the same as in {first.ref}"
+    def _check_units(self, nodes: list[Node]) -> None:
+        holders: dict[tuple[str, object], Node] = {}
+        for node in (node for node in nodes if node.type in (model.UNIT, model.PEER)):
+            for name, value in (("TrOrd", node.settings.order), ("UnitNam", node.settings.name)):
+                if (first := holders.setdefault((name, value), node)) is not node:
+                    cause = f"{name} is {value}, the same as in {first.ref}"
                     self.findings.errors.append(self._defect(self.ied.node(node.ref), cause))
 
     def _subscribed(self, nodes: list[Node]) -> tuple[dict[str, sv.Control], dict[str, goose.Control]]:
+        """The unit's own stream comes first."""
         bus = next((node.settings for node in nodes if node.type is model.BUS), BusSettings())
         streams: dict[str, sv.Control] = {}
         subscriptions: dict[str, goose.Control] = {}
-        blocks: dict[str, scl.MulticastControl] = {}
+        first_uses: dict[scl.MulticastControl, tuple[str, Binding]] = {}
         for node in sorted(nodes, key=lambda node: node.type is not model.METERING):
             for name, binding in self.bindings[node.ref].items():
-                block = binding.source.control
-                with collecting(self.findings.errors):
-                    if block.reference in blocks:
-                        if blocks[block.reference] is not block:
-                            raise block.error("is the name of two control blocks")
-                        continue
-                    blocks[block.reference] = block
-                    if isinstance(block, scl.GseControl):
-                        heartbeat = _RELAY_MAX_TIME_MS if is_relay(binding.ied) else DEFAULT_MAX_TIME_MS
-                        subscriptions[block.reference] = goose_control(block, heartbeat)
-                    elif isinstance(block, scl.SampledValueControl):
-                        streams[block.reference] = stream = sv_control(block, bus.frequency_hz)
-                        first = next(iter(streams.values()))
-                        if stream.rate != first.rate:
-                            raise self.station.document.error(
-                                binding.ext_ref.element,
-                                f"{self.ied.name} {node.ref}: input {name} comes at {stream.rate} samples/s, "
-                                f"but {first.svcb_ref} at {first.rate}; a relay's streams need one rate",
-                            )
+                first_uses.setdefault(binding.source.control, (f"{node.ref}: input {name}", binding))
+        for block, (user, binding) in first_uses.items():
+            with collecting(self.findings.errors):
+                if block.reference in streams or block.reference in subscriptions:
+                    raise block.error("is the name of two control blocks")
+                if isinstance(block, scl.GseControl):
+                    heartbeat = RELAY_MAX_TIME_MS if is_relay(binding.ied) else DEFAULT_MAX_TIME_MS
+                    subscriptions[block.reference] = goose_control(block, heartbeat)
+                elif isinstance(block, scl.SampledValueControl):
+                    stream = streams[block.reference] = sv_control(block, bus.frequency_hz)
+                    if cause := _rate_defect(stream, next(iter(streams.values())), bus.frequency_hz):
+                        text = f"{self.ied.name} {user} comes at {stream.rate} samples/s, {cause}"
+                        raise self.station.document.error(binding.ext_ref.element, text)
         return streams, subscriptions
 
     def _supervising(self, nodes: list[Node], kind: model.NodeType, name: str, refs: list[str]) -> list[Node]:
@@ -198,16 +195,14 @@ class _Reader:
                 self.findings.warnings.append(self._defect(block.node, cause))
                 continue
             with collecting(self.findings.errors):
-                members = tuple(self._member(one.node, one.data) for one in block.data_set.members)
-                publications.append(Publication(goose_control(block, _RELAY_MAX_TIME_MS), members))
+                publications.append(read_publication(block, self.overrides))
         return tuple(publications)
 
-    def _member(self, node: scl.LogicalNode, data: scl.Data) -> Member:
-        if data.is_leaf:
-            return Leaf(
-                f"{node.reference}.{data.path}", data.b_type, initial_value(node, data, self.overrides)
-            )
-        return tuple(self._member(node, child) for child in data.children)
+
+def _rate_defect(stream: sv.Control, first: sv.Control, frequency_hz: float) -> str:
+    if stream.rate != first.rate:
+        return f"but {first.svcb_ref} at {first.rate}; a relay's streams need one rate"
+    return f"fewer than {_FEWEST_SAMPLES} a cycle" if stream.rate < _FEWEST_SAMPLES * frequency_hz else ""
 
 
 def object_reference(reference: str) -> str:

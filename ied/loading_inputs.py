@@ -118,9 +118,12 @@ def resolve(
         quality = source.quality(leaf)
         if quality is None:
             findings.warnings.append(defect("whose quality is not in the data set, so it counts as good"))
-        return Binding(ext_ref, source, leaf, GooseInput(reference, leaf.index, quality and quality.index))
+        return Binding(
+            ext_ref, source, leaf, GooseInput(reference, leaf.index, quality.index if quality else None)
+        )
     if sensor_class(leaf) not in ("", wanted.p_ln):
         raise scl.SclError(defect("which is a voltage" if wanted.p_ln == "TCTR" else "which is a current"))
+    assert isinstance(source.control, scl.SampledValueControl)
     index = [channel.index for channel in sv_channels(source.control)].index(leaf.index)
     scale, offset = _scaling(leaf, _LE_SCALES[wanted.p_ln], findings)
     return Binding(ext_ref, source, leaf, SvInput(reference, index, scale, offset))

@@ -109,7 +109,7 @@ class DataSet:
         if node and not path:  # a whole logical node
             data: Data | None = Data("", "", children=node.objects)
         else:
-            data = node and node.find(path)
+            data = node.find(path) if node else None
         if data and data.count and index:
             data = data.find(f"({index})")
         data = data and data.under(fc)

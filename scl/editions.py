@@ -22,7 +22,8 @@ def convert(root: Element, edition: str) -> None:
     """Change the tree in place. Nothing that a relay needs is lost, except inputs that are not bound."""
     for name in _VERSIONS["2.1"]:
         root.attrib.pop(name, "")
-    root.attrib.update(_VERSIONS[edition])
+    for name, value in _VERSIONS[edition].items():
+        root.set(name, value)
     if edition == "1":
         _to_edition_1(root)
     for _ in range(_PASSES):

@@ -71,7 +71,7 @@ class Ied:
         """The data at "LD/LN.DO.da"."""
         name, _, path = reference.partition(".")
         node = self.node(name)
-        return node and node.find(path)
+        return node.find(path) if node else None
 
     @cached_property
     def gse_controls(self) -> tuple[GseControl, ...]:

@@ -55,7 +55,7 @@ def add_relays(
     relays = relay_names(ours)
     if not relays:
         raise InputError(f"{ours.name}: the file has no statorguard relay to add")
-    sources = {}
+    sources: dict[str, None] = {}
     for relay in relays:
         load_relay(ours, relay)
         for bindings in read_relay(ours, relay).bindings.values():
@@ -153,8 +153,8 @@ def _cut_out(ours: scl.Station, names: Mapping[str, str], edition: str) -> tuple
         elif (parent := entry.getparent()) is not None:
             parent.remove(entry)
     for value in part.iterfind(".//{*}DAI[@name='setSrcRef']/{*}Val"):
-        device, _, rest = text_of(value).partition("/")
-        value.text = f"{devices[device]}/{rest}" if device in devices else ""
+        name, _, rest = text_of(value).partition("/")
+        value.text = f"{devices[name]}/{rest}" if name in devices else ""
     convert(part, edition)
     return part, unbound
 

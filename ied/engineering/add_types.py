@@ -61,4 +61,4 @@ class TypeMerger:
 
 
 def _content(definition: Element) -> list[object]:
-    return [(local_name(one), dict(one.attrib), text_of(one)) for one in definition.iter("*")]
+    return [(local_name(one), sorted(one.items()), text_of(one)) for one in definition.iter("*")]

@@ -32,7 +32,8 @@ class Rebinding:
 def bind_inputs(station: scl.Station, wishes: Mapping[str, str]) -> Rebinding:
     """Bind each named input to its source, or unbind it for "none". Either all are done, or none."""
     by_node: dict[scl.LogicalNode, dict[model.Input, Candidate | None]] = {}
-    kinds, changes = {}, []
+    kinds: dict[scl.LogicalNode, model.NodeType] = {}
+    changes: list[Row] = []
     for name, source in wishes.items():
         target = find_input(station, name)
         chosen = None if source.lower() == "none" else find_candidate(station, target, source)
@@ -40,9 +41,7 @@ def bind_inputs(station: scl.Station, wishes: Mapping[str, str]) -> Rebinding:
             raise InputError(f"{target.name} is named twice")
         by_node[target.node][target.input] = chosen
         kinds[target.node] = target.kind
-        changes.append(
-            {"input": target.name, "source": chosen and chosen.name, "place": chosen and chosen.place}
-        )
+        changes.append({"input": target.name, "source": chosen.name if chosen else None})
     editor = Editor(station.document)
     for node, inputs in by_node.items():
         _edit_inputs(editor, station.edition, kinds[node], node, inputs)

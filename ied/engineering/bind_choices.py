@@ -28,7 +28,9 @@ class RelayInput:
     def source(self) -> str | None:
         bound = (one for one in self.node.ext_refs if one.bound and input_of(self.kind, one) == self.input)
         ext_ref = min(bound, key=is_companion, default=None)
-        return ext_ref and ext_ref.source + (f"@{ext_ref.control_name}" if ext_ref.control_name else "")
+        if ext_ref is None:
+            return None
+        return ext_ref.source + (f"@{ext_ref.control_name}" if ext_ref.control_name else "")
 
 
 @dataclass(frozen=True)

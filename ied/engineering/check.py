@@ -7,9 +7,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import scl
+from ied.config import RelayConfig
 from ied.engineering.check_agreement import check_agreement, defect_at
 from ied.engineering.check_protection import check_inputs, check_settings, check_trip_path
 from ied.engineering.markup import VENDOR
+from ied.engineering.relay_ied import TEMPLATE
 from ied.loading import Reading, read_relay, relay_names
 from ied.model import STAGGER
 from ied.timing import timing_defects, timing_warnings
@@ -35,7 +37,7 @@ CHECKS = {
 class Report:
     station: scl.Station
     relays: list[str]
-    cover: str  # what each element covers and where it is blind, for the relays that can run
+    configs: list[RelayConfig]  # of the relays that can run
     checks: dict[str, Findings]  # those that could be made
 
     @property
@@ -55,7 +57,8 @@ def check_station(station: scl.Station) -> Report:
             [defect for one in readings.values() for defect in one.findings.warnings],
         )
     checks["addresses"] = _addresses(station, readings)
-    sound = {name: one for name, one in readings.items() if not one.findings.errors}
+    # An ICD's relay is unbound on purpose, and belongs to no plant yet.
+    sound = {name: one for name, one in readings.items() if not one.findings.errors and name != TEMPLATE}
     if sound:
         checks |= {"inputs": Findings(), "settings": Findings(), "timing": Findings()}
         for reading in sound.values():
@@ -74,7 +77,7 @@ def check_station(station: scl.Station) -> Report:
         for name in CHECKS
         if name in checks
     }
-    return Report(station, list(readings), "", ordered)
+    return Report(station, list(readings), [one.config for one in sound.values()], ordered)
 
 
 def _timing(reading: Reading, findings: Findings) -> None:

@@ -20,7 +20,7 @@ from scl.sources import carried, publishers
 
 _TERMINALS = ("VA", "VB", "VC")
 _PHASES = ("IA", "IB", "IC")
-_NEEDS = (
+_NEEDS: tuple[tuple[model.NodeType, tuple[str, ...]], ...] = (
     (model.THIRD_HARMONIC, _TERMINALS),
     (model.DIFFERENTIAL, _TERMINALS),
     (model.DIRECTIONAL, _TERMINALS),
@@ -167,6 +167,8 @@ def _injection_defects(reading: Reading, readings: Mapping[str, Reading]) -> Ite
         yield defect_at(
             reading, node, "AlmRis is below TrRis, so the trip would come before the alarm", "AlmRis"
         )
+    if not reading.config.node(model.UNIT).settings.resistance_ohm:
+        return  # it measures at the one grounding point of its bus
     for peer in peers_of(reading, readings):
         if not peer.node.settings.resistance_ohm:
             continue

@@ -2,6 +2,8 @@
 
 from dataclasses import asdict
 
+from ied.engineering.account import account_of
+from ied.engineering.account_text import format_account
 from ied.engineering.check import CHECKS, Report
 
 _MOST_WARNINGS = 10  # shown of each check; the JSON has them all
@@ -16,7 +18,7 @@ def report_json(report: Report) -> dict[str, object]:
         "checked": list(report.checks),
         "errors": [{"check": name, **asdict(one)} for name, found in checks for one in found.errors],
         "warnings": [{"check": name, **asdict(one)} for name, found in checks for one in found.warnings],
-        "cover": report.cover,
+        "cover": account_of(report.configs).to_json() if report.configs else None,
     }
 
 
@@ -39,8 +41,9 @@ def report_text(report: Report) -> str:
         lines += [f"    warning: {defect}" for defect in found.warnings[:_MOST_WARNINGS]]
         if len(found.warnings) > _MOST_WARNINGS:
             lines.append(f"    and {len(found.warnings) - _MOST_WARNINGS} more, which --json lists")
-    if report.cover:
-        lines += ["", report.cover]
+    if report.configs:
+        account = account_of(report.configs)
+        lines += ["", format_account(account), *(f"note: {text}" for text in account.warnings)]
     errors = _counted(sum(len(found.errors) for found in report.checks.values()), "error")
     warnings = _counted(sum(len(found.warnings) for found in report.checks.values()), "warning")
     return "\n".join([*lines, "", f"{'Passed' if report.passed else 'Failed'}: {errors}, {warnings}."])

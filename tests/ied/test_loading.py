@@ -201,6 +201,30 @@ def test_an_edited_data_set_changes_what_is_published(tree):
     assert trip.members[1] == Leaf("PROT/G1PTOV1.StrVal.setMag.f", "FLOAT32", 8.0)
 
 
+def test_a_data_set_that_could_outgrow_a_frame_is_refused(tree):
+    data_set = tree.one("//IED[@name='G1']//DataSet[@name='dsTrip']")
+    text = {
+        "ldInst": "PROT",
+        "prefix": "Trip",
+        "lnClass": "PTRC",
+        "lnInst": "1",
+        "doName": "TrRpt",
+        "fc": "ST",
+    }
+    data_set.extend(etree.Element("FCDA", text) for _ in range(4))
+    assert len(load(tree).publications) == 2
+    data_set.append(etree.Element("FCDA", text))  # five texts of up to 255 bytes, each with q and t
+    with pytest.raises(scl.SclError, match=r"cannot send the data set dsTrip: .* one Ethernet frame"):
+        load(tree)
+
+
+def test_a_published_attribute_of_another_type_is_refused(tree):
+    for general in tree.all("//DOType[@cdc='ACT']/DA[@name='general']"):
+        general.set("bType", "VisString255")
+    with pytest.raises(scl.SclError, match="but the relay sends it as BOOLEAN"):
+        load(tree)
+
+
 def test_a_dropped_max_time_does_not_slow_the_relays(tree):
     remove(*tree.all("//MinTime|//MaxTime"))
     config = load(tree)

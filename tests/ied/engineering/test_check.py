@@ -1,10 +1,16 @@
+from pathlib import Path
+
 import pytest
 from lxml import etree
 
 import scl
+from ied.engineering.add import read_ours
 from ied.engineering.check import CHECKS, check_station
+from ied.engineering.export import build_icd, default_nodes
 from support.foreign import VENDOR_FILES
 from support.stations import Tree, remove, unbind
+
+PLANTS = Path(__file__).parents[3] / "examples" / "plants"
 
 
 def errors(report):
@@ -22,6 +28,17 @@ def test_a_station_from_init_passes_every_check(plant):
     report = check_station(Tree(**plant).station())
     assert (errors(report), warnings(report)) == ([], [])
     assert list(report.checks) == list(CHECKS)
+
+
+@pytest.mark.parametrize("path", sorted(PLANTS.glob("*.toml")), ids=lambda path: path.stem)
+def test_each_example_plant_passes(path):
+    assert errors(check_station(read_ours(path))) == []
+
+
+def test_an_icd_is_not_blamed_for_its_unbound_inputs():
+    report = check_station(scl.parse_station(build_icd(default_nodes(3)), "relay.icd"))
+    assert (errors(report), warnings(report)) == ([], [])
+    assert "relays" in report.checks
 
 
 def setting(ied, node, name, text):
@@ -110,7 +127,7 @@ def test_each_mistake_fails_its_check_with_a_line(mistake, check, message):
 
 def test_the_papers_limit_divides_passing_from_failing():
     """Table I of the shared-bus paper: (4) gives 1.883, and the worst angle 1.872."""
-    tree = Tree(units=2)
+    tree = Tree(read_ours(PLANTS / "paper-table-1.toml").document.text)
     tree.val("G1", "G3PHIZ1", "VG3MX").text = "1.87"
     assert errors(check_station(tree.station())) == []
     tree.val("G1", "G3PHIZ1", "VG3MX").text = "1.88"
