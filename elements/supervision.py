@@ -116,7 +116,9 @@ class Supervision:
         turned = balanced(_TOLERANCES, network, vt3, [vt3 - now.vn3, *peers_vg3])
         all_turned = balanced(_TOLERANCES, network, vt3, [2 * vt3 - vg3 for vg3 in (now.vg3, *peers_vg3)])
         peer_faulted = any(abs(vg3 - vt3) < _LOW_RATIO * abs(vg3) for vg3 in peers_vg3)
-        self._reversed.update((turned or all_turned) and not as_wired and not peer_faulted, dt)
+        # Settings far from the plant can balance by chance, but only with this unit's VG3 against the bus's.
+        in_phase = ((vt3 - now.vn3) * vt3.conjugate()).real > 0
+        self._reversed.update((turned or all_turned) and in_phase and not as_wired and not peer_faulted, dt)
         if self._proven.update(as_wired, dt):
             self._reversed.reset()
 

@@ -9,9 +9,9 @@ from ied.exchange import polar
 from ied.logbook import Logbook
 from ied.protection import GROUND_NODES, Protection
 from ied.reports import finding_text
-from ied.sampling import FILLING
 from ied.store import DataStore
 
+_SETTLING_S = 0.15  # while the filters fill and the peers are first heard, blocks are not news
 _UNKNOWN, _FORWARD, _BACKWARD = 0, 1, 2  # dirGeneral
 _DIRECTIONS = {Direction.UNDECIDED: _UNKNOWN, Direction.FORWARD: _FORWARD, Direction.REVERSE: _BACKWARD}
 
@@ -29,16 +29,22 @@ class Indications:
         self._log = log
         self._last: list[object] = []
         self._frozen: Finding | None = None
+        self._settled_at: float | None = None
+        self._settled = False
         self._show_bias(None)
 
     def show_states(self) -> None:
         """After each tick. Most ticks change nothing, and cost one comparison."""
         scheme = self._scheme
+        if not self._settled:
+            self._settled_at = self._settled_at or self._log.time_s + _SETTLING_S
+            self._settled = self._log.time_s >= self._settled_at
         directional, third = scheme.directional, scheme.third_harmonic
         state: list[object] = [
             (stage.pickup, stage.operate, stage.blocked) for stage in scheme.stages.values()
         ]
         state += (
+            self._settled,
             scheme.system_fault,
             directional and (directional.direction, directional.blocked),
             third and third.block_64g3n,
@@ -55,6 +61,7 @@ class Indications:
         if third:
             self._store[model.THIRD_HARMONIC].put("Avail", not third.stage.blocked)
             self._store[model.THIRD_HARMONIC].put("G3NBlk", third.block_64g3n)
+        if third and self._settled:
             self._log.flag("64G3N.block", third.block_64g3n, "64G3N blocks 64G3", "64G3N has released 64G3")
         self._show_direction()
         if scheme.selection.frozen is not self._frozen:
@@ -67,7 +74,7 @@ class Indications:
         node.put("Op", stage.operate)
         node.put("Blk", bool(stage.blocked))
         node.put("BlkRsn", stage.blocked)
-        if stage.blocked != FILLING:
+        if self._settled:
             text = f"{name} is blocked: {stage.blocked}" if stage.blocked else f"{name} is available"
             log.state(f"{name}.available", not stage.blocked, text)
         picked_up = f"{name} picked up: {self._evidence(name)}" if stage.pickup else ""
@@ -101,7 +108,7 @@ class Indications:
         node.put("Str", direction is not Direction.UNDECIDED, _DIRECTIONS[direction])
         node.put("Armed", element.armed)
         node.put("Y0Sens", element.admittance_ms)
-        if element.blocked != FILLING:
+        if self._settled:
             text = f"32S is blocked: {element.blocked}" if element.blocked else "32S is armed"
             log.state("32S.available", not element.blocked, text)
         y0 = f"Y0SENS {element.admittance_ms or 0:+.3f} mS"

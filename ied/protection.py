@@ -107,6 +107,6 @@ class Protection:
         source = sampler.latest("ISRC") if "ISRC" in sampler.names and "ISRC" not in bad else None
         at_rest = not now.terminal_bad and now.v1 < _AT_REST_V1
         machine_hz = 0.0 if at_rest else now.frequency_hz
-        injection.update(
-            sampler.latest(voltage), sampler.latest("IN"), peers, source, machine_hz, scheme.topology
-        )
+        known_ohm = [peer.unit.resistance_ohm for peer in grounded if peer.position_known]
+        own = sampler.latest(voltage), sampler.latest("IN")
+        injection.update(*own, peers, source, machine_hz, scheme.topology, known_ohm)

@@ -13,7 +13,7 @@ from elements.phasors import LOWEST_HZ, SIGNALS, TICKS_PER_CYCLE, WINDOW_CYCLES,
 from ied import model
 from ied.config import RelayConfig, SvInput
 
-FILLING = "no measurement yet"
+_FILLING = "the measuring window is filling"
 _NOT_MEASURED = ("VN", "VR")  # a derived fourth voltage is a sum of phases, not a neutral measurement
 _OFFSET_MEMORY_S = 1.0
 
@@ -127,7 +127,7 @@ class Sampler:
         """Why, for each signal that has not `length` good samples in a row."""
         oldest = self._count - length
         if oldest < self._whole_from:
-            return dict.fromkeys(self.names, FILLING) | self._unbound
+            return dict.fromkeys(self.names, _FILLING) | self._unbound
         if not self._spoilt:
             return self._unbound
         self._spoilt = {

@@ -36,7 +36,7 @@ def summarise(scheme: Scheme, phasors: Mapping[str, complex | None], tripping: T
         "direction": scheme.direction.name.lower(),
         "bias": frozen.bias if frozen else None,
         "rank": frozen.rank if frozen else None,
-        "state": "tripped" if tripping.tripped else timing,
+        "state": "tripped" if tripping.tripped or (tripping.target and claim.age_s is None) else timing,
         "elements": {name: _state(stage) for name, stage in scheme.stages.items()},
         "phasors": {
             signal: None if value is None else [_number(part) for part in polar(value)]

@@ -42,7 +42,8 @@ class Tripping:
             self._stagger = None
 
     def reset_target(self) -> None:
-        self._store[model.TRIP].put("Target", self.tripped)
+        self.target = self.tripped
+        self._store[model.TRIP].put("Target", self.target)
         if not self.tripped:
             self._store[model.TRIP].put("TrRpt", "")
 
@@ -90,7 +91,7 @@ class Tripping:
         measured_ohm = settled_insulation_ohm(scheme)
         finding = scheme.selection.conclude(scheme.direction, measured_ohm)
         self.fault = fault_of(finding, measured_ohm)
-        self.tripped, self._tripped_at = True, now
+        self.tripped, self.target, self._tripped_at = True, True, now
         text = trip_text(scheme, way, finding, measured_ohm)
         node = self._store[model.TRIP]
         node.put("Tr", True)
