@@ -96,9 +96,8 @@ def _survey(path: Path, gocb_refs: set[str], warnings: list[str]) -> _Contents:
                 contents.last_sv = number
                 if (*key, len(frame)) not in contents.streams and len(contents.streams) < _MAX_STREAMS:
                     contents.streams[(*key, len(frame))] = sv.decode(frame)
-            elif key and key[0] == ethernet.GOOSE:
-                if any(_encoded(name) in frame for name in gocb_refs - contents.gocb_refs):
-                    contents.gocb_refs.add(goose.decode(frame).gocb_ref)
+            elif any(_encoded(name) in frame for name in gocb_refs - contents.gocb_refs):
+                contents.gocb_refs.add(goose.decode(frame).gocb_ref)
         except FrameError:
             continue  # the relays count it
     return contents
@@ -149,7 +148,8 @@ def _ignore(_warning: str) -> None:
 
 def _steps(timed: Iterator[tuple[float, bytes]], step_s: float) -> Iterator[tuple[float, list[bytes]]]:
     """The time of each step of the relays, and the frames that have come by then."""
-    step, frames = 0, []
+    step = 0
+    frames: list[bytes] = []
     for time, frame in timed:
         due = math.ceil(time / step_s - 1e-3)  # capture files round times to microseconds
         if due > step or len(frames) >= _MAX_FRAMES_PER_STEP:

@@ -152,7 +152,7 @@ def _mapped(name: str, text: str, channels: Sequence[_Channel], where: str) -> t
         if found:
             return _only(found, name, where), factor
     raise InputError(
-        f"--map {name}={text}: {where} has no channel {quoted(signed[-1][0])}. "
+        f"--map {name}={text}: {where} has no channel {quoted(min((source for source, _ in signed), key=len))}. "
         + _listing(channels, name.endswith(BREAKER))
     )
 

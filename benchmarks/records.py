@@ -1,0 +1,78 @@
+"""Times the reading and the replay of a five-unit record: `python benchmarks/records.py [SECONDS]`."""
+
+import resource
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from ied.comtrade import Recording, write_recording
+from ied.engineering.plant import Plant
+from lab.records import read_record
+from lab.replay import replay
+from lab.station import from_plant
+
+UNITS = [f"G{number}" for number in range(1, 6)]
+UNIT = {
+    "stator_capacitance_uf": 0.342,
+    "neutral_resistance_ohm": 2000,
+    "neutral_pt_ratio": 60,
+    "ct_ratio": 300,
+}
+
+
+def healthy(rate: int, seconds: float) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    times = np.arange(round(rate * seconds)) / rate
+    angle = 2 * np.pi * 60 * times
+    signals = {"VN": -110 * np.cos(3 * angle + 0.4)}
+    for k, phase in enumerate("ABC"):
+        signals[f"V{phase}"] = 11268 * np.cos(angle - 2 * np.pi * k / 3) + 130 * np.cos(3 * angle - 0.33)
+        signals[f"I{phase}"] = 1000 * np.cos(angle - 2 * np.pi * k / 3 - 0.3)
+    return times, {f"{unit}.{name}": values for unit in UNITS for name, values in signals.items()}
+
+
+def as_comtrade(directory: Path, rate: int, seconds: float) -> Path:
+    _, signals = healthy(rate, seconds)
+    samples = np.column_stack(list(signals.values())).astype(np.float32)
+    return write_recording(
+        Recording(f"at{rate}", 1, "", 60, rate, 0, 0, tuple(signals), samples, (), (), 1), directory
+    )
+
+
+def as_csv(directory: Path, rate: int, seconds: float) -> Path:
+    times, signals = healthy(rate, seconds)
+    path = directory / "record.csv"
+    table = np.column_stack([times, *signals.values()])
+    np.savetxt(path, table, "%.6f", ",", header=",".join(["Time", *signals]), comments="")
+    return path
+
+
+def main(seconds: float = 20.0) -> None:
+    plant = {"frequency_hz": 60, "voltage_kv": 13.8, "external_capacitance_uf": 0.1}
+    configs = from_plant(Plant.model_validate(plant | {"unit": [UNIT | {"name": name} for name in UNITS]}))
+    print(f"{seconds:g} s of {len(UNITS)} units, 35 channels; processor time on one core")
+    with tempfile.TemporaryDirectory() as directory:
+        for title, write, rate in (
+            ("COMTRADE", as_comtrade, 4800),
+            ("COMTRADE", as_comtrade, 5760),
+            ("CSV", as_csv, 960),
+        ):
+            path = write(Path(directory), rate, seconds)
+            start = time.process_time()
+            record = read_record(path)
+            read = time.process_time()
+            replay(configs, [path])
+            speed = len(UNITS) * seconds / (time.process_time() - read)
+            values = record.samples * len(record.analog) / (read - start) / 1e6
+            print(
+                f"{title:8} {rate:5}/s  read {values:6.1f} million values/s  replay {speed:5.1f} relay-seconds/s"
+            )
+    print(
+        f"peak memory {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB, test data included"
+    )
+
+
+if __name__ == "__main__":
+    main(*map(float, sys.argv[1:2]))
