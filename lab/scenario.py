@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PrivateAttr, model_validator
+from pydantic import AfterValidator, Field, PrivateAttr, model_validator
 
 from ied.config import RelayConfig
 from ied.engineering.plant import Plant
@@ -27,7 +27,7 @@ class Bus(Table):
     speed_pct: _Speed = 100.0
     capacitance_pct: _OfSetting = 100.0
     resistance_pct: _OfSetting = 100.0
-    interwinding_nf: float = Field(8.0, ge=0, le=1000)
+    interwinding_nf: float = Field(default=8.0, ge=0, le=1000)
     fifth_pct: Percent = 0.5
     ninth_pct: Percent = 10.0
     negative_sequence_pct: Percent = 0.2
@@ -35,27 +35,33 @@ class Bus(Table):
 
 class Measurement(Table):
     noise_pct: Percent = 0.02
-    gain_error_pct: float = Field(0.1, ge=0, le=20)
-    angle_error_deg: float = Field(0.05, ge=0, le=20)
+    gain_error_pct: float = Field(default=0.1, ge=0, le=20)
+    angle_error_deg: float = Field(default=0.05, ge=0, le=20)
 
 
 class Unit(Table):
     breaker: Literal["closed", "open"] = "closed"
-    breaker_ms: float = Field(50.0, ge=5, le=10_000)
+    breaker_ms: float = Field(default=50.0, ge=5, le=10_000)
     speed_pct: _Speed = 100.0
-    load_pct: float = Field(80.0, ge=-200, le=200)
+    load_pct: float = Field(default=80.0, ge=-200, le=200)
     vg3_pct: Percent | None = None
     vg3_angle_deg: Degrees | None = None
-    vg3_load_pct: float = Field(0.0, ge=-100, le=100)
+    vg3_load_pct: float = Field(default=0.0, ge=-100, le=100)
     uneven_pct: Percent = 0.0
     capacitance_pct: _OfSetting = 100.0
     resistance_pct: _OfSetting = 100.0
-    unbalance_pct: float = Field(0.2, ge=-50, le=50)
+    unbalance_pct: float = Field(default=0.2, ge=-50, le=50)
     insulation_kohm: Kilohms = 500.0
-    injection_a: float = Field(2.5, ge=0, le=100)
-    isens_error_ma: float = Field(10.0, ge=-10_000, le=10_000)
+    injection_a: float = Field(default=2.5, ge=0, le=100)
+    isens_error_ma: float = Field(default=10.0, ge=-10_000, le=10_000)
     in_gain: Annotated[float, Field(ge=-10, le=10)] | None = None
     in_delay_ms: Annotated[float, Field(ge=-20, le=20)] | None = None
+
+
+def _unit_and_signal(text: str) -> str:
+    if len(text.split()) != 2 or len(text) > 100:
+        raise ValueError('write a unit and a signal, as in "G2 64G1.operate"')
+    return " ".join(text.split())
 
 
 class Expect(Table):
@@ -63,15 +69,15 @@ class Expect(Table):
 
     trips: tuple[str, ...] | None = None
     by_s: Seconds | None = None
-    events: tuple[Annotated[str, Field(pattern=r"^\S+ \S+$", max_length=100)], ...] = ()
-    never: tuple[Annotated[str, Field(pattern=r"^\S+ \S+$", max_length=100)], ...] = ()
+    events: tuple[Annotated[str, AfterValidator(_unit_and_signal)], ...] = ()
+    never: tuple[Annotated[str, AfterValidator(_unit_and_signal)], ...] = ()
 
 
 class Scenario(Table):
     title: str = ""
     station: str | None = None
     duration_s: Seconds
-    seed: int = Field(0, ge=0)
+    seed: int = Field(default=0, ge=0)
     ranking: RankingName | None = None
     steps_per_cycle: Literal[1, 2, 4] = 4
     plant: Plant | None = None
@@ -79,7 +85,7 @@ class Scenario(Table):
     measurement: Measurement = Measurement()
     units: Unit = Unit()
     unit: dict[str, Unit] = Field(default_factory=dict)
-    event: tuple[CheckedEvent, ...] = Field((), max_length=MAX_EVENTS)
+    event: tuple[CheckedEvent, ...] = Field(default=(), max_length=MAX_EVENTS)
     expect: Expect = Expect()
     _path: Path | None = PrivateAttr(None)
 
@@ -108,6 +114,9 @@ class Scenario(Table):
         """[units], with what [unit.NAME] changes."""
         own = self.unit.get(name)
         return self.units.model_copy(update=own.model_dump(exclude_unset=True)) if own else self.units
+
+    def expecting_only_trips(self) -> Self:
+        return self.model_copy(update={"expect": Expect(trips=self.expect.trips, by_s=self.expect.by_s)})
 
     def relays(self, station: Path | None = None) -> tuple[RelayConfig, ...]:
         """Those of `station`, or else of the station that the scenario names or holds."""

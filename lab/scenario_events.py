@@ -41,9 +41,9 @@ class Fault(Lasting):
     unit: str
     phase: Phase = "A"
     position_pct: Percent | None = None
-    resistance_ohm: float = Field(0.0, ge=0, le=1e9)
+    resistance_ohm: float = Field(default=0.0, ge=0, le=1e9)
     arcing: bool = False
-    strike_pct: float = Field(80.0, gt=0, lt=100)
+    strike_pct: float = Field(default=80.0, gt=0, lt=100)
     on_s: Annotated[float, Field(ge=0.001, le=MAX_SECONDS)] | None = None
     off_s: Annotated[float, Field(ge=0.001, le=MAX_SECONDS)] | None = None
 
@@ -76,8 +76,8 @@ class GsuFault(Event):
     kind: Literal["gsu_fault"]
     duration_s: Seconds = 0.1
     phase: Phase = "A"
-    zero_sequence_kv: float = Field(48.0, ge=0, le=500)
-    dip_pct: float = Field(20.0, ge=0, le=50)
+    zero_sequence_kv: float = Field(default=48.0, ge=0, le=500)
+    dip_pct: float = Field(default=20.0, ge=0, le=50)
 
     def actions(self) -> Timed:
         volts, dip = self.zero_sequence_kv * 1e3, self.dip_pct / 100
@@ -97,7 +97,7 @@ class Switching(Event):
 class Change(Event):
     kind: Literal["change"]
     unit: str = BUS
-    ramp_s: float = Field(0.0, ge=0, le=MAX_SECONDS)
+    ramp_s: float = Field(default=0.0, ge=0, le=MAX_SECONDS)
     frequency_hz: Annotated[float, Field(ge=0, le=120)] | None = None
     voltage_pct: Annotated[float, Field(ge=0, le=200)] | None = None
     speed_pct: Annotated[float, Field(ge=0, le=200)] | None = None

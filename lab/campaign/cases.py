@@ -14,7 +14,9 @@ from elements.network import Arrangement, BusSettings
 from ied import model
 from ied.config import RelayConfig
 from ied.engineering.plant import Plant
+from lab.bench_process import LOCKING_S
 from lab.campaign.disturbances import Setting, draw_disturbance
+from lab.plant.model import SYNCHRONISING_S
 from lab.scenario import Scenario
 from lab.station import from_plant
 from lab.station_plant import injection_settings
@@ -22,7 +24,8 @@ from lab.station_plant import injection_settings
 GROUP = 25
 LOWEST_OHM, HIGHEST_OHM = 10.0, 2000.0
 STUDY_HZ = (18, 24, 12, 36, 42)
-_SETTLING_S = 2.0
+_SETTLING_S = 1.2  # after the last event; a case goes on for as long as an element is picked up
+_AFTERMATH_S = {"close": SYNCHRONISING_S, "merging_unit_restart": LOCKING_S}
 
 
 @dataclass(frozen=True)
@@ -128,7 +131,7 @@ def draw_case(plan: Plan, point: Point, number: int) -> Case:
             [relay.name for relay in point.relays if injection_settings(relay).frequencies],
         )
         label, events = draw_disturbance(dice, setting, start)
-    end = max(event["at_s"] + event.get("duration_s", 0) + event.get("ramp_s", 0) for event in events)
+    end = max(map(_end, events))
     shared = point.scenario.event
     given = {key: getattr(point.scenario, key) for key in point.scenario.model_fields_set}
     given |= {
@@ -136,6 +139,11 @@ def draw_case(plan: Plan, point: Point, number: int) -> Case:
         "duration_s": round(end + _SETTLING_S, 3),
     }
     return Case(number, label, Scenario.model_validate(given | {"event": [*shared, *events]}), len(shared))
+
+
+def _end(event: dict[str, Any]) -> float:
+    lasts = event.get("duration_s", 0) + event.get("ramp_s", 0) + _AFTERMATH_S.get(event["kind"], 0)
+    return float(event["at_s"] + lasts)
 
 
 def _fault(dice: Random, names: list[str], start: float) -> dict[str, Any]:

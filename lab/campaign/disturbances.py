@@ -135,7 +135,7 @@ class _Draw:
             return [self._event(kind, step_s=self._between(-3600, 3600))]
         return [self._event(kind, duration_s=self._between(0.05, 2))]
 
-    def _event(self, kind: str, delay: float = 0.0, **keys: Any) -> dict[str, Any]:
+    def _event(self, kind: str, delay: float = 0.0, /, **keys: Any) -> dict[str, Any]:
         return {"at_s": round(self._start + delay, 4), "kind": kind, "unit": self._unit, **keys}
 
     def _between(self, low: float, high: float) -> float:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from elements.bias import BiasSettings
 from elements.stagger import Slots, StaggerSettings
 from ied import model
 from lab.bench import Bench
@@ -16,6 +17,7 @@ RULES = {
     4: "a unit tripped after the fault had gone from the bus",
     5: "with healthy channels, a unit tripped before one of higher rank",
 }
+_MARGIN_S = 0.05  # more than a step
 _QUIET_S = 1.0  # without any pickup, before a fault counts as unseen
 
 
@@ -35,7 +37,7 @@ class Outcome:
 class Judge:
     def __init__(self, bench: Bench, start: float, fault: Fault | None, healthy_channels: bool) -> None:
         """`fault` is the standing fault of the case, if it has one."""
-        self._bench, self._start, self._fault = bench, start, fault
+        self.bench, self._start, self._fault = bench, start, fault
         self._healthy_channels = healthy_channels
         configs = bench.network.configs.values()
         timing = [config.settings(model.STAGGER, StaggerSettings) for config in configs]
@@ -45,6 +47,8 @@ class Judge:
         self._worst = max(
             Slots(settings, len(bench.process.breakers.closed)).worst_case_s for settings in timing
         )
+        self._freeze = min(config.settings(model.BIAS, BiasSettings).freeze_s for config in configs)
+        self._earliest_pickup = math.inf
         self._read = 0
         self._standing: set[tuple[str, str]] = set()  # (relay, signal) of each pickup and operation
         self._busy_at = start
@@ -56,9 +60,16 @@ class Judge:
         self._out_of_rank = False
         self._breaches: set[int] = set()
 
+    def run_unranked(self, until: float) -> None:
+        """As `run`, but stop before any relay freezes its rank: so far the ranking makes no difference."""
+        self._observe()
+        while not self._over(until) and self.bench.now < self._earliest_pickup + self._freeze - _MARGIN_S:
+            self.bench.step()
+            self._observe()
+
     def run(self, until: float) -> Outcome:
         """Run at least to `until`, or to the clearing of the fault, and on while any element is picked up."""
-        bench = self._bench
+        bench = self.bench
         self._observe()
         while not self._over(until):
             bench.step()
@@ -82,7 +93,7 @@ class Judge:
         )
 
     def _over(self, until: float) -> bool:
-        now = self._bench.now
+        now = self.bench.now
         if now > until + self._worst + _QUIET_S:
             return True
         done = {name for name, _ in self._trips}
@@ -98,7 +109,7 @@ class Judge:
         return bool(self._trips) and now < self._trips[-1][1] + self._step
 
     def _observe(self) -> None:
-        bench = self._bench
+        bench = self.bench
         if self._fault and self._cleared is None and not bench.process.breakers.closed[self._fault.unit]:
             self._cleared = bench.now
         events, self._read = bench.network.events[self._read :], len(bench.network.events)
@@ -112,6 +123,7 @@ class Judge:
                 self._standing.discard(key)
             else:
                 self._standing.add(key)
+                self._earliest_pickup = min(self._earliest_pickup, event.time_s)
                 if event.time_s >= self._start:
                     self._first_pickup.setdefault(event.ied, event.time_s)
                 if event.signal.endswith(".operate"):
@@ -121,7 +133,7 @@ class Judge:
         return {relay for relay, signal in self._standing if signal.endswith(suffix)}
 
     def _judge_trip(self, name: str, time: float) -> None:
-        closed, operated = self._bench.process.breakers.closed, self._relays_with(".operate")
+        closed, operated = self.bench.process.breakers.closed, self._relays_with(".operate")
         if name not in operated:
             self._breaches.add(1)
         if not self._joined:  # a cross-compound set stops as one, whichever relay trips
@@ -142,7 +154,7 @@ class Judge:
         """The relay with the highest frozen rank, as each publishes it; ties go by default order."""
         ranks = {}
         for name in names:
-            config, values = self._bench.network.configs[name], self._bench.network.relays[name].snapshot()
+            config, values = self.bench.network.configs[name], self.bench.network.relays[name].snapshot()
             node = config.node(model.BIAS).ref
             if values[f"{node}.Frozen.stVal"]:
                 ranks[name] = (values[f"{node}.Rank.mag.f"], -config.node(model.UNIT).settings.order)

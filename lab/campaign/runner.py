@@ -39,7 +39,7 @@ def run_campaign(plan: Plan, jobs: int | None = None) -> Iterator[list[Verdict]]
         return
     # Ctrl-C ends a worker at once and quietly.
     context, quiet = multiprocessing.get_context("spawn"), (signal.SIGINT, signal.SIG_DFL)
-    pool = ProcessPoolExecutor(jobs, context, signal.signal, quiet)  # type: ignore[arg-type]
+    pool = ProcessPoolExecutor(jobs, context, signal.signal, quiet)
     try:
         for future in as_completed([pool.submit(run_group, plan, group) for group in groups]):
             yield future.result()
@@ -53,11 +53,14 @@ def run_group(plan: Plan, numbers: Sequence[int]) -> list[Verdict]:
     verdicts = []
     for number in numbers:
         case, outcomes = draw_case(plan, point, number), dict[str, Outcome]()
+        judge = _begin(plan, warm, case)
+        judge.run_unranked(case.scenario.duration_s)
+        fork = pickle.dumps(judge)
         for ranking in RANKINGS:
-            first = outcomes.get(RANKINGS[0])
-            # The ranking only orders trips: where no element operates, it changes nothing.
-            same = first is not None and not first.operated and not first.trips
-            outcomes[ranking] = first if first and same else _run(plan, warm, case, ranking)[0]
+            outcome = outcomes[ranking] = _finish(pickle.loads(fork) if outcomes else judge, case, ranking)
+            if not outcome.operated and not outcome.trips:  # the ranking only orders trips
+                outcomes = dict.fromkeys(RANKINGS, outcome)
+                break
         verdicts.append(Verdict(number, case.label, len(point.relays), _standing_fault(case), outcomes))
     return verdicts
 
@@ -66,7 +69,8 @@ def run_case(plan: Plan, number: int, ranking: str) -> tuple[Scenario, Outcome, 
     """One case alone, exactly as in the campaign, and a scenario that does the same."""
     point = operating_point(plan, number)
     case = draw_case(plan, point, number)
-    outcome, bench = _run(plan, _warmed(point), case, ranking)
+    judge = _begin(plan, _warmed(point), case)
+    outcome, bench = _finish(judge, case, ranking), judge.bench
     fault = _standing_fault(case)
     changes: dict[str, object] = {"ranking": ranking, "duration_s": round(bench.now, 4)}
     if not (fault and bench.process.plant.data.joined):
@@ -85,15 +89,17 @@ def _standing_fault(case: Case) -> Fault | None:
     return event if is_fault(case.number) and isinstance(event, Fault) else None
 
 
-def _run(plan: Plan, warm: bytes, case: Case, ranking: str) -> tuple[Outcome, Bench]:
+def _begin(plan: Plan, warm: bytes, case: Case) -> Judge:
     bench: Bench = pickle.loads(warm)
-    for config in list(bench.network.configs.values()):
-        bench.network.reconfigure(with_ranking(config, Ranking[ranking.upper()]))
     events = case.scenario.event[case.shared_events :]
     for event in events:
         bench.add(event)
     fault = _standing_fault(case)
-    judge = Judge(
-        bench, events[0].at_s, fault, healthy_channels=fault is not None and not plan.goose_loss_pct
-    )
-    return judge.run(case.scenario.duration_s), bench
+    return Judge(bench, events[0].at_s, fault, healthy_channels=fault is not None and not plan.goose_loss_pct)
+
+
+def _finish(judge: Judge, case: Case, ranking: str) -> Outcome:
+    network = judge.bench.network
+    for config in list(network.configs.values()):
+        network.reconfigure(with_ranking(config, Ranking[ranking.upper()]))
+    return judge.run(case.scenario.duration_s)

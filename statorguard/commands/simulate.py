@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ied.errors import InputError
-from statorguard.console import print_json
+from statorguard.console import print_json, warn, warn
 
 
 def command(
@@ -40,6 +40,13 @@ def command(
 
         if record:
             raise InputError("--record does not go with --interface: running relays keep their own records")
+        if script.expect.events or script.expect.never:
+            warn("expect.events and expect.never are not checked: the plant sees only the relays' trips")
+            expect = script.expect.model_copy(update={"events": (), "never": ()})
+            script = script.model_copy(update={"expect": expect})
+        if script.expect.events or script.expect.never:
+            warn("on an interface only trips can be seen: events and never in [expect] are not checked")
+            script = script.expecting_only_trips()
         result = run_live(configs, script, interface, capture)
     else:
         result = simulate(configs, script, capture, record)
@@ -50,7 +57,7 @@ def command(
         if script.title:
             print(script.title, end="\n\n")
         print_result(result)
-        if script.expect.model_fields_set and not failures:
+        if script.expect.model_dump(exclude_defaults=True) and not failures:
             print("As expected.")
     for failure in failures:
         print(f"{scenario}: {failure}", file=sys.stderr)
