@@ -66,7 +66,11 @@ def private_network(test):
 
 
 def _run(test, fixtures, wants_network):
-    os.setpgid(0, 0)
+    os.setsid()
+    with contextlib.suppress(OSError):  # real-time work: where permitted, other tests give way to it
+        os.setpriority(os.PRIO_PROCESS, 0, -10)
+        with open("/proc/self/autogroup", "w") as group:
+            group.write("-10")
     try:
         network = PrivateNetwork()
     except LinkError as error:

@@ -1,0 +1,198 @@
+"""The protection process's side of the log and the records: it hands them to the scribe, and never waits.
+
+The scribe is a side process. What it has not acknowledged is kept here, up to a bound, and is given
+to the next scribe if this one dies or hangs. Past the bound, entries are counted and dropped.
+"""
+
+import contextlib
+import math
+import os
+import select
+import signal
+import socket
+import sys
+import time
+from collections import deque
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ied.errors import InputError
+from ied.live.entries import ChatterLimit, Entry
+from ied.mms.channel import Channel
+
+if TYPE_CHECKING:
+    from ied.recorder import Recording
+
+MAX_ENTRIES = 2000
+MAX_RECORDINGS = 4
+LISTEN_S = 0.02  # between looks at what the scribe has sent
+HUNG_S = 5.0  # silence of a running scribe
+STARTUP_S = 30.0  # silence of one that is starting
+RESTART_S = 1.0
+CLOSE_S = 10.0  # the longest that a stopping relay waits for its last lines and records
+ALARM = "alarm.scribe"
+
+
+@dataclass(frozen=True)
+class JournalOptions:
+    """Also the first message to the scribe."""
+
+    ied: str
+    records: Path
+    json: bool = False
+    log: Path | None = None
+    log_bytes: int = 10_000_000  # of the log, and again of its one predecessor
+
+
+@dataclass(frozen=True)
+class Progress:
+    """From the scribe, also as its heartbeat: how many more messages it has taken."""
+
+    taken: int
+
+
+@dataclass(frozen=True)
+class Report:
+    """From the scribe: something for the log about its own work."""
+
+    signal: str
+    value: object
+    text: str
+
+
+class Journal:
+    def __init__(self, options: JournalOptions) -> None:
+        if options.log:
+            try:
+                options.log.open("ab").close()
+            except OSError as error:
+                raise InputError(f"{options.log}: the log cannot be written: {error.strerror}") from None
+        self.pid: int | None = None
+        self._options = options
+        self._chatter = ChatterLimit()
+        self._unacknowledged: deque[Entry | Recording] = deque()
+        self._recordings = self._lost_entries = 0
+        self._killed: list[int] = []
+        self._alarm = False
+        self._now = self._utc = self._listen_at = self._deadline = 0.0
+        self._spawn()
+
+    def write(self, entry: Entry) -> None:
+        for admitted in self._chatter.admit(entry):
+            self.write_unthinned(admitted)
+
+    def write_unthinned(self, entry: Entry) -> None:
+        """For entries that limit their own rate."""
+        if len(self._unacknowledged) < MAX_ENTRIES * (2 if entry.signal == "trip" else 1):
+            self._queue(entry)
+        else:
+            self._lost_entries += 1
+
+    def record(self, recording: "Recording") -> None:
+        if self._recordings < MAX_RECORDINGS:
+            self._recordings += 1
+            self._queue(recording)
+        else:
+            self._note(
+                "alarm.records", True, "a record was lost: earlier ones are still waiting to be written"
+            )
+
+    def poll(self, now: float, utc: float) -> None:
+        """Call on every turn of the loop."""
+        if now - self._now > RESTART_S:  # it is this process that stood still, and perhaps the whole PC
+            self._deadline += now - self._now
+        self._now, self._utc = now, utc
+        self._channel.flush()
+        if now < self._listen_at:
+            return
+        self._listen_at = now + LISTEN_S
+        for entry in self._chatter.release(now):
+            self.write_unthinned(entry)
+        self._killed = [pid for pid in self._killed if not os.waitpid(pid, os.WNOHANG)[0]]
+        if self.pid is not None:
+            self._listen()
+        elif now >= self._deadline:
+            try:
+                self._spawn()
+            except OSError:
+                self._deadline = now + RESTART_S
+
+    def close(self) -> None:
+        """Hand over the last lines and records, and end the scribe."""
+        for entry in self._chatter.release(math.inf):
+            self.write_unthinned(entry)
+        deadline = time.monotonic() + CLOSE_S
+        if self.pid is None:
+            with contextlib.suppress(OSError):
+                self._spawn()
+        self._channel.send(None)
+        while self.pid is not None and not self._channel.closed and time.monotonic() < deadline:
+            sending = [self._channel] if self._channel.backlog else []
+            select.select([self._channel], sending, [], LISTEN_S)
+            self._channel.flush()
+            self._channel.receive()
+        self._kill()
+        while self._killed:
+            os.waitpid(self._killed.pop(), 0)
+
+    def _queue(self, message: "Entry | Recording") -> None:
+        self._unacknowledged.append(message)
+        if self.pid is not None:
+            self._channel.send(message)
+
+    def _note(self, signal: str, value: object, text: str) -> None:
+        self.write(Entry(self._utc, self._now, self._options.ied, signal, value, text))
+
+    def _listen(self) -> None:
+        for message in self._channel.receive():
+            self._deadline = self._now + HUNG_S
+            if isinstance(message, Report):
+                self._note(message.signal, message.value, message.text)
+            elif isinstance(message, Progress):
+                for _ in range(message.taken):
+                    self._recordings -= not isinstance(self._unacknowledged.popleft(), Entry)
+                self._note_recovery()
+        if self._channel.closed or self._now > self._deadline:
+            what = "died" if self._channel.closed else "hung"
+            self._kill()
+            self._deadline = self._now + RESTART_S
+            if not self._alarm:
+                self._alarm = True
+                text = f"the process that writes the log and records {what}; protection goes on, and it is restarted"
+                self._note(ALARM, True, text)
+
+    def _note_recovery(self) -> None:
+        if len(self._unacknowledged) > MAX_ENTRIES // 2:
+            return
+        if self._alarm:
+            self._alarm = False
+            self._note(ALARM, False, "the log and records are written again")
+        if self._lost_entries:
+            lost, self._lost_entries = self._lost_entries, 0
+            text = f"{lost} lines were lost: they came faster than they could be written"
+            self.write_unthinned(Entry(self._utc, self._now, self._options.ied, "log.lost", lost, text))
+
+    def _spawn(self) -> None:
+        near, far = socket.socketpair()
+        self._channel = Channel(near)
+        with far:
+            self.pid = os.posix_spawn(
+                sys.executable,
+                [sys.executable, "-P", "-m", "ied.live.scribe"],
+                {**os.environ, "OPENBLAS_NUM_THREADS": "1"},
+                file_actions=[(os.POSIX_SPAWN_DUP2, far.fileno(), 0)],
+                # A signal to the whole group must leave it to write the relay's last words.
+                setsigmask=(signal.SIGINT, signal.SIGTERM, signal.SIGHUP),
+                scheduler=(os.SCHED_OTHER, os.sched_param(0)),
+            )
+        self._deadline = self._now + STARTUP_S
+        for message in (self._options, *self._unacknowledged):
+            self._channel.send(message)
+
+    def _kill(self) -> None:
+        if self.pid is not None:
+            os.kill(self.pid, signal.SIGKILL)  # not reaped yet, so the id is still its own
+            self._killed.append(self.pid)
+        self.pid = None
+        self._channel.close()

@@ -1,0 +1,184 @@
+"""The protection loop: frames and the time into the relay core, its frames and events out.
+
+Logic runs on a clock that never steps; the system clock gives time stamps only. Nothing here waits for
+a terminal, a disk or another process.
+"""
+
+import time
+from collections import Counter
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from ied.live.entries import Entry
+from ied.live.journal import Journal
+from ied.live.ports import Ports
+from ied.recorder import Recorder
+from ied.relay import Relay
+
+if TYPE_CHECKING:
+    from ied.mms.host import MmsHost
+
+TURN_S = 0.004  # between turns when no GOOSE comes: a quarter cycle, as often as the elements run
+MIN_TURN_S = 0.001  # between turns however much of it comes
+STALL_S = 0.1  # a longer pause raises an alarm
+STALE_S = 0.25  # after a longer one, the samples that waited no longer show the plant as it is
+STALL_RESET_S = 2.0
+CLOCK_STEP_S = 0.05
+LINK_CHECK_S = 0.05
+DROPS_FIRST_S, DROPS_REPEAT_S = 2.0, 60.0  # how soon a new reason is logged, and a count that has only grown
+
+Clock = Callable[[], tuple[float, float]]  # gives seconds that never step, and Unix time
+
+
+def system_clock() -> tuple[float, float]:
+    """CLOCK_BOOTTIME also counts while the PC is suspended, as the peers' clocks do."""
+    while True:
+        before, utc = time.clock_gettime(time.CLOCK_BOOTTIME), time.time()
+        now = time.clock_gettime(time.CLOCK_BOOTTIME)
+        if now - before < CLOCK_STEP_S / 10:  # a pause between the readings would look like a step
+            return now, utc
+
+
+class Loop:
+    def __init__(
+        self,
+        relay: Relay,
+        name: str,
+        ports: Ports,
+        journal: Journal,
+        mms: "MmsHost | None" = None,
+        status_s: float | None = None,
+        clock: Clock = system_clock,
+    ) -> None:
+        self.stopping = False
+        self._relay, self._name, self._ports, self._journal, self._mms = relay, name, ports, journal, mms
+        self._recorder = Recorder(relay)
+        self._status_s, self._clock = status_s, clock
+        self._origin, self._utc = clock()
+        self._now = self._links_at = self._status_at = self._drops_at = self._drops_logged_at = 0.0
+        self._up = dict.fromkeys(ports.names, True)
+        self._stalled_until: float | None = None
+        self._stalls = 0
+        self._longest_pause = 0.0
+        self._stale: Counter[str] = Counter()
+        self._drops_logged: Counter[str] = Counter()
+
+    def run(self) -> None:
+        """Until `stopping` is set."""
+        while not self.stopping:
+            self.turn()
+            next_turn = self._origin + self._now
+            if (rest := next_turn + MIN_TURN_S - self._clock()[0]) > 0:
+                time.sleep(rest)
+            self._ports.wait(max(next_turn + TURN_S - self._clock()[0], 0.0))
+
+    def turn(self) -> None:
+        # The clock is read after the frames, so that no pause before or among them goes unseen.
+        batches, messages = self._ports.receive_sv(), self._ports.receive_goose()
+        before = self._now
+        pause = self._read_clock()
+        now, utc, relay = self._now, self._utc, self._relay
+        if pause > STALE_S:
+            self._stale["SV too old after a stall"] += sum(map(len, batches + self._ports.receive_sv()))
+            batches = []
+        for arrival, frame in messages:
+            # A frame that has waited has used up that much of its time allowed to live.
+            before = min(max(now - (utc - arrival), before), now)
+            relay.receive(frame, before)
+        for batch in batches:
+            for frame in batch.frames:
+                relay.receive(frame, now)
+            for block in batch.blocks:
+                relay.receive_block(block, now)
+        output = relay.step(now, utc)
+        for frame in output.frames:
+            self._ports.send(frame)
+
+        events = output.events + (self._mms.poll(relay, now, output.events) if self._mms else [])
+        for event in events:
+            self._journal.write(Entry(utc - (now - event.time_s), **vars(event)))
+        for recording in self._recorder.poll(events, now, utc):
+            self._journal.record(recording)
+        if now >= self._links_at:
+            self._links_at = now + LINK_CHECK_S
+            self._watch_links()
+            self._report()
+        self._journal.poll(now, utc)
+
+    def note(self, signal: str, value: object, text: str) -> None:
+        self._journal.write(self._entry(signal, value, text))
+
+    def finish(self) -> None:
+        """Log the totals, and hand over a record that was still being taken."""
+        for recording in self._recorder.flush():
+            self._journal.record(recording)
+        self._log_drops(self._dropped())
+        self.note("running", False, "stopped: this relay no longer protects its unit")
+
+    def _entry(self, signal: str, value: object, text: str) -> Entry:
+        return Entry(self._utc, self._now, self._name, signal, value, text)
+
+    def _read_clock(self) -> float:
+        """Returns the time since the last turn."""
+        steady, utc = self._clock()
+        pause = steady - self._origin - self._now
+        step = utc - self._utc - pause
+        self._now, self._utc = steady - self._origin, utc
+        self._longest_pause = max(self._longest_pause, pause)
+        if abs(step) > CLOCK_STEP_S:
+            text = (
+                f"the system clock stepped by {step:+.3f} s: time stamps follow it, protection timers do not"
+            )
+            self.note("clock.step", round(step, 3), text)
+        if pause > STALL_S:
+            self._stalls += 1
+            self._stalled_until = self._now + STALL_RESET_S
+            fate = "are discarded" if pause > STALE_S else "are worked through"
+            text = f"the relay did not run for {pause:.3f} s; the samples that waited {fate}"
+            self.note("alarm.stall", True, text)
+        elif self._stalled_until is not None and self._now > self._stalled_until:
+            self._stalled_until = None
+            self.note("alarm.stall", False, "the relay keeps time again")
+        return pause
+
+    def _watch_links(self) -> None:
+        before, self._up = self._up, self._ports.are_up()
+        others = " and ".join(name for name, up in self._up.items() if up)
+        for name, up in self._up.items():
+            if up != before[name]:
+                result = f"protection goes on through {others}" if others else "no SV or GOOSE can pass"
+                text = f"the link on {name} is up again" if up else f"the link on {name} is down: {result}"
+                self.note(f"alarm.link.{name}", not up, text)
+
+    def _dropped(self) -> Counter[str]:
+        return self._relay.dropped + self._ports.dropped() + self._stale
+
+    def _report(self) -> None:
+        if self._status_s and self._now >= self._status_at:
+            self._status_at = self._now + self._status_s
+            self._log_status()
+        if self._now >= self._drops_at:
+            self._drops_at = self._now + DROPS_FIRST_S
+            dropped = self._dropped()
+            if dropped.keys() - self._drops_logged or self._now > self._drops_logged_at + DROPS_REPEAT_S:
+                self._log_drops(dropped)
+
+    def _log_drops(self, dropped: Counter[str]) -> None:
+        if dropped != self._drops_logged:
+            self._drops_logged, self._drops_logged_at = dropped, self._now
+            reasons = "; ".join(f"{count} {reason}" for reason, count in dropped.most_common())
+            text = f"frames dropped since the start: {reasons}"
+            self._journal.write_unthinned(self._entry("dropped", dict(dropped), text))
+
+    def _log_status(self) -> None:
+        summary = self._relay.summary()
+        timing = {"longest_pause_ms": round(self._longest_pause * 1e3, 1), "stalls": self._stalls}
+        self._longest_pause = 0.0
+        plain = [
+            (key, value) for key, value in (summary | timing).items() if isinstance(value, str | int | float)
+        ]
+        text = ", ".join(
+            f"{key} {value:.4g}" if isinstance(value, float) else f"{key} {value}" for key, value in plain
+        )
+        status = summary | timing | {"links": self._up, "dropped": dict(self._dropped())}
+        self._journal.write_unthinned(self._entry("status", status, text))

@@ -1,0 +1,79 @@
+"""The relay's network interfaces: one, or two that carry the same frames (PRP)."""
+
+import select
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+from wire.ethernet import GOOSE, SV
+from wire.link import Batch, Link
+from wire.raw import RawLink
+
+GOOSE_SLOTS, SV_SLOTS = 4096, 8192
+_MAX_READS = 10  # empties a full ring, yet ends however fast frames come
+
+
+@dataclass(frozen=True)
+class Port:
+    """GOOSE has a queue of its own, so that it wakes the relay at once and SV cannot crowd it out."""
+
+    goose: Link
+    sv: Link
+
+
+def open_port(interface: str, groups: Collection[bytes]) -> Port:
+    return Port(RawLink(interface, groups, [GOOSE], GOOSE_SLOTS), RawLink(interface, groups, [SV], SV_SLOTS))
+
+
+class Ports:
+    def __init__(self, ports: Sequence[Port]) -> None:
+        self.names = [port.goose.name for port in ports]
+        self.mac = ports[0].goose.mac
+        self._ports = ports
+        self._goose = [port.goose for port in ports]
+        self._unsent = 0
+
+    def wait(self, timeout: float) -> None:
+        """Until a GOOSE frame comes, or the time is up."""
+        select.select(self._goose, [], [], timeout)
+
+    def receive_goose(self) -> list[tuple[float, bytes]]:
+        """With their Unix times of arrival."""
+        frames = []
+        for link in self._goose:
+            for _ in range(_MAX_READS):
+                frames += (more := link.receive_stamped())
+                if not more:
+                    break
+        if len(self._goose) > 1:
+            frames.sort(key=lambda stamped: stamped[0])
+        return frames
+
+    def receive_sv(self) -> list[Batch]:
+        batches = []
+        for _ in range(_MAX_READS):
+            more = [batch for port in self._ports if len(batch := port.sv.receive())]
+            if not more:
+                break
+            batches += more
+        return batches
+
+    def send(self, frame: bytes) -> None:
+        self._unsent += not sum(link.send(frame) for link in self._goose)
+
+    def are_up(self) -> dict[str, bool]:
+        # Both are asked, because asking is what attaches a link to an interface that has come back.
+        return {port.goose.name: port.goose.is_up() & port.sv.is_up() for port in self._ports}
+
+    def dropped(self) -> Counter[str]:
+        counts = {
+            "GOOSE not read in time": sum(port.goose.lost() for port in self._ports),
+            "SV not read in time": sum(port.sv.lost() for port in self._ports),
+            "our GOOSE could not be sent": self._unsent,
+        }
+        return +Counter(counts)
+
+    def close(self) -> None:
+        for port in self._ports:
+            port.goose.close()
+            port.sv.close()

@@ -1,0 +1,110 @@
+"""`statorguard run`: put one relay together from the station file, and run it until told to stop."""
+
+import contextlib
+import gc
+import os
+import signal
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ied.config import RelayConfig
+from ied.errors import InputError
+from ied.live.journal import Journal, JournalOptions
+from ied.live.loop import Loop
+from ied.live.ports import Ports, open_port
+from ied.loading import read_relay
+from ied.mms.options import MmsOptions
+from ied.relay import Relay
+from ied.saved import load_in_force
+from scl import read_station
+
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    station: Path
+    ied: str
+    interfaces: Sequence[str]
+    state_dir: Path | None = None
+    json: bool = False
+    log: Path | None = None
+    log_bytes: int = JournalOptions.log_bytes
+    status_s: float | None = None
+    mms: MmsOptions | None = None
+
+    def __post_init__(self) -> None:
+        if not 1 <= len(set(self.interfaces)) == len(self.interfaces) <= 2:
+            raise InputError("give --interface once, or twice with two different interfaces for PRP")
+
+
+def mms_options(listen: str | None, writers: Sequence[str]) -> MmsOptions | None:
+    """From the command line's ADDRESS[:PORT] and client addresses."""
+    if listen is None:
+        if writers:
+            raise InputError("--mms-write needs --mms, the address to serve on")
+        return None
+    address, port = listen.split(":") if listen.count(":") == 1 else (listen, str(MmsOptions.port))
+    if not (port.isdecimal() and len(port) < 10):
+        raise InputError(f"the MMS port {port!r} is not a number from 1 to 65535")
+    return MmsOptions(address, int(port), tuple(writers))
+
+
+def default_state_dir(station: Path, ied: str) -> Path:
+    home = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")
+    return Path(home, "statorguard", station.stem, ied)
+
+
+def run_relay(options: RunOptions) -> None:
+    state_dir = (options.state_dir or default_state_dir(options.station, options.ied)).absolute()
+    if os.path.exists(state_dir) and not state_dir.is_dir():
+        raise InputError(f"{state_dir}: the state directory is a file")
+    config, warnings = _load(options, state_dir)
+    with contextlib.ExitStack() as stack:
+        opened = [open_port(interface, _groups(config)) for interface in options.interfaces]
+        ports = stack.enter_context(contextlib.closing(Ports(opened)))
+        relay = Relay(config, ports.mac)
+        mms = None
+        if options.mms:
+            from ied.mms.host import MmsHost
+
+            host = MmsHost(options.station, config.name, options.mms, state_dir)
+            mms = stack.enter_context(contextlib.closing(host))
+        outputs = JournalOptions(
+            config.name, state_dir / "COMTRADE", options.json, options.log, options.log_bytes
+        )
+        journal = stack.enter_context(contextlib.closing(Journal(outputs)))
+        # A full collection over everything loaded so far would stall the loop for tens of milliseconds.
+        gc.collect()
+        gc.freeze()
+
+        loop = Loop(relay, config.name, ports, journal, mms, options.status_s)
+        for number in STOP_SIGNALS:
+            signal.signal(number, lambda *_: setattr(loop, "stopping", True))
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)  # a closed terminal is no reason to stop protecting
+        where = " and ".join(options.interfaces)
+        loop.note(
+            "running",
+            True,
+            f"started on {where} from {options.station}; records and saved settings: {state_dir}",
+        )
+        for warning in warnings:
+            loop.note("warning", None, warning)
+        loop.run()
+        loop.finish()
+
+
+def _load(options: RunOptions, state_dir: Path) -> tuple[RelayConfig, list[str]]:
+    station = read_station(options.station)
+    in_force = load_in_force(station, options.ied, state_dir)
+    warnings = [*map(str, read_relay(station, options.ied).findings.warnings), *in_force.warnings]
+    if saved := in_force.overrides:
+        changes = ", ".join(f"{key} = {value}" for key, value in saved.items())
+        warnings.append(f"settings saved over MMS are in force in place of the station file's: {changes}")
+    return in_force.config, warnings
+
+
+def _groups(config: RelayConfig) -> set[bytes]:
+    streams = {control.address.mac for control in config.streams.values()}
+    return streams | {control.address.mac for control in config.subscriptions.values()}

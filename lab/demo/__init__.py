@@ -1,0 +1,1 @@
+"""`statorguard demo`: three relays and their plant, live, beside conventional staggered tripping."""

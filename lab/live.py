@@ -1,0 +1,108 @@
+"""The plant on an interface in real time, for relays that run elsewhere."""
+
+import contextlib
+import copy
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+from ied.config import RelayConfig
+from ied.errors import InputError
+from ied.events import Event
+from lab.bench_process import Process
+from lab.result import Result
+from lab.scenario import Scenario
+from lab.scenario_events import ClockStep, DeviceTrouble, FrameTrouble
+from wire.capture import CaptureWriter
+from wire.errors import LinkError
+from wire.ethernet import GOOSE
+from wire.link import Link
+from wire.raw import RawLink
+
+TURN_S = 0.002
+MAX_STEP_S = 0.01  # of one stream at a time, so that the streams stay together when the plant catches up
+LATE_S = 0.025  # as late as a relay lets a stream be
+
+
+class LivePlant:
+    """Sends on every link, and takes trips from any. The scenario starts at the first `turn`."""
+
+    def __init__(self, configs: Sequence[RelayConfig], scenario: Scenario, links: Sequence[Link]) -> None:
+        _require_live(scenario)
+        self.process = Process(configs, scenario)
+        copy.deepcopy(self.process).step(MAX_STEP_S, 0.0)  # a first step loads libraries, which takes a while
+        self.now = 0.0
+        self.epoch = 0.0  # Unix time of the scenario's start
+        self.longest_lag_s = 0.0
+        self.unsent = 0
+        self.trips: list[Event] = []
+        self._links = links
+        self._origin: float | None = None
+
+    def start_on_the_second(self) -> None:
+        """Wait for a whole second, where a synchronised merging unit has smpCnt 0."""
+        time.sleep(1 - time.time() % 1)
+
+    def turn(self) -> None:
+        """Send what is due, obey the trips that have come, and rest if there is time."""
+        if self._origin is None:
+            self._origin, self.epoch = time.monotonic(), time.time()
+        due = time.monotonic() - self._origin
+        self.longest_lag_s = max(self.longest_lag_s, due - self.now - TURN_S)
+        self.now = min(due, self.now + MAX_STEP_S)
+        traffic = self.process.step(self.now, self.epoch + self.now)
+        frames = [*traffic.frames, *(row.tobytes() for block in traffic.blocks for row in block)]
+        for link in self._links:
+            self.unsent += len(frames) - sum(map(link.send, frames))
+            for frame in link.receive().frames:
+                self._receive(frame)
+        time.sleep(max(self._origin + self.now + TURN_S - time.monotonic(), 0))
+
+    def _receive(self, frame: bytes) -> None:
+        before = set(self.process.breakers.tripping)
+        self.process.receive(frame, self.now)
+        for unit in self.process.breakers.tripping - before:
+            self.trips.append(Event(self.now, unit, "trip", True, "TRIP received by the breaker"))
+
+
+def run_live(
+    configs: Sequence[RelayConfig], scenario: Scenario, interface: str, capture_path: Path | None = None
+) -> Result:
+    """Of the relays, the result holds only what a breaker can know: their trips."""
+    with contextlib.ExitStack() as stack:
+        groups = {each.control.address.mac for config in configs for each in config.publications}
+        link = stack.enter_context(contextlib.closing(RawLink(interface, groups, [GOOSE])))
+        if not link.is_up():
+            raise LinkError(f"the link on {interface} is down")
+        plant = LivePlant(configs, scenario, [link])
+        writer = stack.enter_context(CaptureWriter(capture_path)) if capture_path else None
+        plant.start_on_the_second()
+        tap = stack.enter_context(contextlib.closing(RawLink(interface))) if writer else None
+        while plant.now < scenario.duration_s:
+            plant.turn()
+            while writer and tap and (frames := tap.receive_stamped()):
+                for utc, frame in frames:
+                    writer.write(utc, frame)
+        shortfalls = {
+            "late": f"this PC held the plant up for as long as {plant.longest_lag_s * 1e3:.0f} ms"
+            * (plant.longest_lag_s > LATE_S),
+            "unsent": f"{plant.unsent} frames could not be sent on {interface}" * bool(plant.unsent),
+            "capture": f"the capture lacks {tap.lost()} frames" if tap and tap.lost() else "",
+        }
+    alarms = [
+        Event(plant.now, "plant", f"alarm.{name}", True, text) for name, text in shortfalls.items() if text
+    ]
+    return Result.of(plant.trips, {}, [*plant.process.log, *alarms])
+
+
+def _require_live(scenario: Scenario) -> None:
+    if scenario.ranking:
+        raise InputError(
+            f"{scenario.source}: ranking cannot be changed on an interface; set it in the relays"
+        )
+    for number, event in enumerate(scenario.event, 1):
+        if isinstance(event, FrameTrouble | DeviceTrouble | ClockStep) and event.kind != "breaker_stuck":
+            raise InputError(
+                f"{scenario.source}: event[{number}]: {event.kind} happens in a relay or the LAN, "
+                "so it can be simulated only in virtual time, without --interface"
+            )

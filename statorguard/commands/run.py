@@ -1,0 +1,42 @@
+"""statorguard run"""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from wire.errors import LinkError
+
+
+def command(
+    station: Annotated[Path, typer.Argument(help="The station file (SCD or CID).")],
+    ied: Annotated[str, typer.Option(help="The relay's IED name in the station file.")],
+    interface: Annotated[list[str], typer.Option(help="The process bus interface; twice for PRP.")],
+    state_dir: Annotated[
+        Path | None,
+        typer.Option(
+            help="Where records and saved settings go.", show_default="~/.local/state/statorguard/STATION/IED"
+        ),
+    ] = None,
+    log: Annotated[Path | None, typer.Option(help="Also write the events to this file.")] = None,
+    log_kb: Annotated[int, typer.Option(min=10, help="The size at which the log becomes LOG.1.")] = 10_000,
+    status: Annotated[
+        float | None, typer.Option(min=0.1, metavar="SECONDS", help="Also log measurements this often.")
+    ] = None,
+    mms: Annotated[
+        str | None, typer.Option(metavar="ADDRESS[:PORT]", help="Serve MMS on this address of this PC.")
+    ] = None,
+    mms_write: Annotated[
+        list[str] | None,
+        typer.Option(metavar="CLIENT_ADDRESS", help="Let this MMS client operate and set; repeatable."),
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="One JSON object for each event.")] = False,
+) -> None:
+    """Run one relay on a network interface, until Ctrl-C or SIGTERM."""
+    if sys.platform != "linux":
+        raise LinkError("a relay on an interface needs Linux; simulate, replay and demo run anywhere")
+    from ied.live.service import RunOptions, mms_options, run_relay
+
+    server = mms_options(mms, mms_write or [])
+    run_relay(RunOptions(station, ied, interface, state_dir, as_json, log, log_kb * 1000, status, server))
