@@ -115,9 +115,6 @@ class Scenario(Table):
         own = self.unit.get(name)
         return self.units.model_copy(update=own.model_dump(exclude_unset=True)) if own else self.units
 
-    def expecting_only_trips(self) -> Self:
-        return self.model_copy(update={"expect": Expect(trips=self.expect.trips, by_s=self.expect.by_s)})
-
     def relays(self, station: Path | None = None) -> tuple[RelayConfig, ...]:
         """Those of `station`, or else of the station that the scenario names or holds."""
         if station:

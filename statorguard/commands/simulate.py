@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ied.errors import InputError
-from statorguard.console import print_json, warn, warn
+from statorguard.console import print_json, warn
 
 
 def command(
@@ -44,9 +44,6 @@ def command(
             warn("expect.events and expect.never are not checked: the plant sees only the relays' trips")
             expect = script.expect.model_copy(update={"events": (), "never": ()})
             script = script.model_copy(update={"expect": expect})
-        if script.expect.events or script.expect.never:
-            warn("on an interface only trips can be seen: events and never in [expect] are not checked")
-            script = script.expecting_only_trips()
         result = run_live(configs, script, interface, capture)
     else:
         result = simulate(configs, script, capture, record)
