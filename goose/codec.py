@@ -73,14 +73,15 @@ _APDU = _describe(ber.UNSIGNED)
 _FIXED_APDU = _describe(ber.fixed_unsigned(5))
 
 
-def _parse_members(contents: bytes, depth: int = 0) -> tuple[tuple[Data, ...], tuple[Shape, ...]]:
+def parse_members(contents: bytes, depth: int = 0) -> tuple[tuple[Data, ...], tuple[Shape, ...]]:
+    """The values and types in the contents of allData."""
     if depth > MAX_DEPTH:
         raise FrameError("nested too deeply", f"the limit is {MAX_DEPTH} levels")
     members: list[tuple[Data, Shape]] = []
     for tag, start, end in ber.elements(contents, 0, len(contents)):
         inner = contents[start:end]
         if tag in (data.STRUCTURE, data.ARRAY):
-            members.append(_parse_members(inner, depth + 1))
+            members.append(parse_members(inner, depth + 1))
         else:
             shape = data.wire_type(tag, inner)
             members.append((data.READERS[tag](inner), shape))
@@ -91,7 +92,7 @@ def parse(frame: bytes) -> Message:
     """Decode any frame, slowly. `goose.decode` gives the same result and is quick on a stream."""
     header = ethernet.parse_header(frame, ethernet.GOOSE)
     pdu = _APDU.parse(frame[header.start : header.end])
-    values, shape = _parse_members(pdu.allData)
+    values, shape = parse_members(pdu.allData)
     if pdu.numDatSetEntries != len(values):
         raise FrameError("wrong entry count", f"{pdu.numDatSetEntries} declared, {len(values)} sent")
     return Message(

@@ -98,7 +98,7 @@ class Aligner:
         if old and old is not new and in_step and not _clock_problem(new, old):
             _shift(new, self._cursor + step - first)
             if new.fresh:
-                new.usable_from = max(new.usable_from, self._cursor + 1)
+                new.joined_at = self._cursor + 1
         else:
             step %= rate
             if self._output_at is not None:
@@ -126,8 +126,8 @@ class Aligner:
                 if stream.fresh or (stream.grown and 2 * abs(ahead) > rate):
                     _shift(stream, -rate * round(ahead / rate))
                     ahead = sequence.head - lead.head
-                    if not self._restart:  # a bad sample must part the old sequence from the new
-                        stream.usable_from = max(stream.usable_from, self._cursor + 1)
+                    if not self._restart:
+                        stream.joined_at = self._cursor + 1
                     # A new sequence must show that it is in step before it is used.
                     stream.fresh, stream.ahead_since = False, -math.inf
                 if ahead > WAIT_S * rate:
@@ -156,12 +156,13 @@ class Aligner:
                 rows.append(blank_row(stream.control) * (end - start))
             else:
                 same_clock = start if stream is leader else max(stream.clock_from, leader.clock_from)
-                rows.append(sequence.rows(start, end, max(stream.usable_from, same_clock)))
+                usable = max(stream.usable_from, stream.joined_at)
+                rows.append(sequence.rows(start, end, max(usable, same_clock)))
                 if sequence.head < end:
                     problem = LATE if now - stream.heard < WAIT_S else stream.silence(now)
                 elif sequence.has_gap(start, end):
                     problem = LOST
-                elif stream.usable_from > start:
+                elif usable > start:
                     problem = CONFLICT
                 elif same_clock > start:
                     problem = CLOCK_CHANGED

@@ -81,7 +81,8 @@ class Publisher:
     def _times(self, start: int, samples: int) -> bytes:
         seconds, counts = np.divmod(np.arange(start, start + samples), self.control.rate)
         fractions = (counts << 24) // self.control.rate
-        return ((seconds + self.epoch) << 32 | fractions << 8 | MILLISECOND_ACCURACY).astype(">i8").tobytes()
+        stamps = (seconds + self.epoch) << 32 | fractions << 8 | MILLISECOND_ACCURACY
+        return np.asarray(stamps, ">i8").tobytes()
 
     def _layout(self, synch: int) -> Layout:
         key = synch, self.simulation

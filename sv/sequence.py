@@ -1,5 +1,6 @@
 """One stream's recent samples, in order of smpCnt: gaps, late arrivals, duplicates and bridging."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -17,6 +18,8 @@ WINDOW_S = 0.05
 
 _AWAITED, _RECEIVED, _BRIDGED, _LOST = range(4)
 _NODES = 3
+_THIRD_HARMONIC_HZ = 180
+_MAX_BRIDGE_ERROR = 0.05  # of the third harmonic, in the bridged samples alone
 
 
 class Sequence:
@@ -88,9 +91,13 @@ class Sequence:
         """
         size = end - start
         before, after = self._nodes(start - 1, -1, size), self._nodes(end, 1, size)
-        if min(len(before), len(after)) < _NODES - 1:
-            return False
         nodes, width = before + after, self._width
+        # Lagrange's remainder in the middle of the gap, for a sine wave of unit size.
+        angles = [
+            (node - (start + end - 1) / 2) * math.tau * _THIRD_HARMONIC_HZ / self._rate for node in nodes
+        ]
+        if len(nodes) < 2 * _NODES or abs(math.prod(angles)) / math.factorial(len(nodes)) > _MAX_BRIDGE_ERROR:
+            return False
         known = b"".join(self._rows[node * width : (node + 1) * width] for node in nodes)
         words = np.frombuffer(known, ">i4").reshape(len(nodes), -1, 2)
         weights = _lagrange(tuple(node - start for node in nodes), size)

@@ -76,9 +76,10 @@ class Stream:
         self.heard = -math.inf  # when the sequence last grew
         self.grown = False  # ... and whether it has since the aligner last looked
         self.fresh = False  # the sequence is new, and not yet placed among the others
-        self.unread = 0
-        self.usable_from = 0
-        self.clock_from = 0
+        self.unread = 0  # the first index not yet handed out
+        self.usable_from = 0  # samples before this index are near a step of smpCnt
+        self.clock_from = 0  # ... were taken on another clock
+        self.joined_at = 0  # ... would run on from an earlier sequence with no bad sample between
         self.grandmaster: bytes | None = None
         self.ahead_since = math.inf
 
@@ -239,7 +240,7 @@ class Stream:
                 return reason
             rows, number, gap = rows[old * self._width :], number - old, 0
         if layout is not self._current:
-            self._follow(layout, sequence.head + gap)
+            self._follow(layout, sequence.head, gap)
         sequence.append(rows, number, gap)
         self.received += number
         self.heard, self.grown = now, True
@@ -249,9 +250,10 @@ class Stream:
         return ""
 
     def _take_old(self, layout: Layout, sequence: Sequence, index: int, rows: bytes, now: float) -> str:
+        unread = sequence.base if self.fresh else self.unread
         if layout.message.asdus[0].smp_synch != self.synch:
-            return "too late"
-        reason = sequence.insert(index, rows, sequence.base if self.fresh else self.unread)
+            unread = sequence.head  # samples on another clock fill no gap
+        reason = sequence.insert(index, rows, unread)
         if reason == "conflicting":
             self.usable_from = sequence.head + self._window
         elif not reason:
@@ -265,10 +267,12 @@ class Stream:
         self.fresh = True
         return self.sequence
 
-    def _follow(self, layout: Layout, index: int) -> None:
+    def _follow(self, layout: Layout, head: int, gap: int) -> None:
         asdu = layout.message.asdus[0]
         if (asdu.smp_synch, asdu.gm_identity) != (self.synch, self.grandmaster):
-            self.synch, self.grandmaster, self.clock_from = asdu.smp_synch, asdu.gm_identity, index
+            self.synch, self.grandmaster, self.clock_from = asdu.smp_synch, asdu.gm_identity, head + gap
+            if gap:  # no frame was lost: the counter has moved to the new clock
+                self.usable_from = max(self.usable_from, head + gap)
         self._current, self.rx_conf_rev = layout, asdu.conf_rev
 
     def _wrapped_early(self, wrap: int, count: int, now: float) -> bool:
@@ -277,15 +281,21 @@ class Stream:
             return False
         again, self._wrapped_at = wrap == self._wrapped_at > 0, wrap
         if again or wrap in _STANDARD_RATES:
-            self._refuse_rate(f"the sample rate is {wrap} a second, the SCL file says {self.control.rate}", now)
+            self._refuse_rate(
+                f"the sample rate is {wrap} a second, the SCL file says {self.control.rate}", now
+            )
         return bool(self._wrong_rate)
 
     def _is_off_rate(self, count: int, number: int, now: float) -> bool:
         """Whether to refuse a frame for its rate. A refusal lasts until smpCnt is seen to span the right one."""
         rate = self.control.rate
         if count >= rate:
-            if 0 < count - self._last_count <= self._window:  # one stray frame proves nothing
-                self._refuse_rate(f"smpCnt runs past {rate - 1}: the sample rate is above that in the SCL file", now)
+            # Stray frames beside a stream that goes on prove nothing.
+            at_the_top = self.sequence is None or self.sequence.head % rate == 0
+            if (at_the_top or now - self.heard >= WAIT_S) and 0 < count - self._last_count <= self._window:
+                self._refuse_rate(
+                    f"smpCnt runs past {rate - 1}: the sample rate is above that in the SCL file", now
+                )
             self._last_count = count
             return True
         self._top_count = max(self._top_count, count + number)
