@@ -23,6 +23,7 @@ _TRIPPING = {
     "64G2N": model.DIFFERENTIAL,
     "64S": model.INJECTION,
 }
+_LEAVE_S = 0.02  # for a request and its answer to cross the LAN
 _UNUSUAL_RESISTOR = 10  # times above or below the usual size
 
 
@@ -113,9 +114,11 @@ def _clearing(config: RelayConfig, cover: Cover) -> Clearing:
     delay = max(delays, default=0.0)
     if slots.units == 1:
         return Clearing(*[round(delay + slots.settings.clearing_s, 3)] * 4)
-    first = max(delay, config.settings(model.BIAS, BiasSettings).freeze_s) + slots.settings.clearing_s
+    first = (
+        max(delay, config.settings(model.BIAS, BiasSettings).freeze_s) + _LEAVE_S + slots.settings.clearing_s
+    )
     # Each unit ranked ahead holds the others back for the lease of their leave, and a step.
-    last = first + (slots.units - 1) * (slots.settings.lease_s + slots.settings.step_s)
+    last = first + (slots.units - 1) * (slots.settings.lease_s + slots.settings.step_s + _LEAVE_S)
     times = (first, last, slots.silent_case_s(cover.units[0].order), slots.worst_case_s)
     return Clearing(*(round(time, 3) for time in times))
 

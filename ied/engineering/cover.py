@@ -11,6 +11,7 @@ from elements.network import Arrangement, BusSettings, UnitSettings
 from ied import model
 from ied.config import RelayConfig
 from ied.engineering.calculated import network_of
+from ied.timing import staggers
 
 TYPICAL_VG3 = 0.02  # per unit: the cover of 64G2N depends on how much third harmonic there is
 OFF_THE_BUS, ALONE, PARALLELED = "off the bus", "alone on the bus", "paralleled"
@@ -91,7 +92,7 @@ class Cover:
 
     def _conditions(self, state: State) -> Iterator[tuple[str, set[str]]]:
         """Conditions of the plant, each with the elements that it takes away."""
-        yield f"with a VG3 of {TYPICAL_VG3 * 100:g} %", set()
+        yield "when running", set()
         yield "at standstill", {"64G1", "64G3", "64G2N"}
         kinds = [kind for kind in (model.THIRD_HARMONIC, model.DIFFERENTIAL) if self.in_service(kind)]
         if kinds:
@@ -124,7 +125,7 @@ class Cover:
         # An ungrounded unit takes its injection from the bus.
         if self.in_service(model.INJECTION) and (name != OFF_THE_BUS or self.units[0].resistance_ohm):
             zones.append(Zone("64S", 0.0, 100.0, self._config.node(model.INJECTION).settings.trip_ohm))
-        if name == PARALLELED and self.in_service(model.DIRECTIONAL):
+        if name == PARALLELED and staggers(self._config) and self.in_service(model.DIRECTIONAL):
             zones += self._directional_zones()
         return State(name, round(abs(calculations.healthy_ratio(joined, equal)), 3), tuple(zones))
 

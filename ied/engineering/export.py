@@ -115,7 +115,12 @@ def build_cid(station: scl.Station, name: str) -> bytes:
             block.data_set.element,
             *(leaf.node.element for leaf in block.data_set.leaves),
         }
-        kept |= set() if block.block is None else {block.block}
+        if block.block is not None:
+            kept.add(block.block)
+            # Cut down, a peer is no longer known as one of our relays, whose MaxTime has another default.
+            subscription = relay.subscriptions.get(block.reference)
+            if subscription and block.block.find("{*}MaxTime") is None:
+                element("MaxTime", block.block, unit="s", multiplier="m").text = str(subscription.max_time_ms)
     kept |= {ext_ref.element for _, ext_ref in takers}
     kept |= {ancestor for entry in kept for ancestor in entry.iterancestors()}
 

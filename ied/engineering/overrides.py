@@ -4,7 +4,7 @@ from enum import IntEnum
 from functools import partial
 from typing import Annotated, Any
 
-from pydantic import Field, PlainValidator, create_model
+from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, PlainValidator, create_model
 
 from elements.settings import Setting, Value, declared
 from ied import model
@@ -17,7 +17,7 @@ TABLES = {
     "64G3": model.THIRD_HARMONIC,
     "64G2N": model.DIFFERENTIAL,
     "64S": model.INJECTION,
-    "adaptive": model.ADAPTIVE,
+    "A64S": model.ADAPTIVE,
     "32S": model.DIRECTIONAL,
     "32Q": model.NEGATIVE_SEQUENCE,
     "bias": model.BIAS,
@@ -27,6 +27,7 @@ TABLES = {
     "exchange": model.EXCHANGE,
     "recorder": model.RECORDER,
 }
+Given = dict[str, dict[str, Any]]
 MODE = Setting("Mod", Mode.ON, "", None, None, "The node's mode.", "mode")
 
 
@@ -62,29 +63,30 @@ def _convert(entry: Setting, given: object) -> Value:
     return value
 
 
-def _table(label: str, node_type: NodeType) -> type[Table]:
+def _checked(entry: Setting, given: object) -> object:
+    _convert(entry, given)
+    return given
+
+
+def _entries(node_type: NodeType) -> tuple[Setting, ...]:
     assert node_type.settings
-    entries = (*declared(node_type.settings), *([MODE] if node_type.switchable else []))
+    return (*declared(node_type.settings), *([MODE] if node_type.switchable else []))
+
+
+def _table(label: str) -> type[Table]:
     fields: dict[str, Any] = {
-        entry.field: (Annotated[Any, PlainValidator(partial(_convert, entry))], Field(None, alias=entry.name))
-        for entry in entries
+        entry.name: (Annotated[Any, PlainValidator(partial(_checked, entry))], None)
+        for entry in _entries(TABLES[label])
     }
-    return create_model(f"Settings of {label}", __base__=Table, **fields)
+    return create_model(label, __base__=Table, **fields)
 
 
-_FIELDS: dict[str, Any] = {
-    node_type.prefix: (_table(label, node_type) | None, Field(None, alias=label))
-    for label, node_type in TABLES.items()
-}
-Overrides: Any = create_model("Overrides", __base__=Table, **_FIELDS)
-
-
-def nested(table: object) -> object:
+def _nested(table: object) -> object:
     """Reads a quoted key such as "64G1.StrVal" as the dotted key that it looks like."""
     if not isinstance(table, dict):
         return table
     found: dict[str, Any] = {key: value for key, value in table.items() if "." not in key}
-    for key in table.keys() - found.keys():
+    for key in sorted(table.keys() - found.keys()):
         label, _, name = key.partition(".")
         if not isinstance(found.setdefault(label, {}), dict) or name in found[label]:
             raise ValueError(f"{key} is given twice")
@@ -92,10 +94,32 @@ def nested(table: object) -> object:
     return found
 
 
-def overridden(node_type: NodeType, *layers: Table) -> dict[str, Any]:
+def _as_given(checked: Table) -> Given:
+    return checked.model_dump(by_alias=True, exclude_unset=True)
+
+
+_FIELDS: dict[str, Any] = {
+    kind.prefix: (_table(label), Field(None, alias=label)) for label, kind in TABLES.items()
+}
+_Checked: Any = create_model("settings", __base__=Table, **_FIELDS)
+
+# Checked by the models above, then kept as the plain tables of the file, which can be pickled and written.
+SettingTables = Annotated[
+    _Checked,
+    BeforeValidator(_nested),
+    AfterValidator(_as_given),
+    PlainSerializer(dict),
+    Field(default_factory=dict),
+]
+
+
+def overridden(node_type: NodeType, *layers: Given) -> dict[str, Any]:
     """The values given for a node, by field name, with "mode" for Mod. A later layer wins."""
-    values: dict[str, Any] = {}
-    for layer in layers:
-        if table := getattr(layer, node_type.prefix, None):
-            values |= {field: getattr(table, field) for field in table.model_fields_set}
-    return values
+    return {
+        entry.field: _convert(entry, table[entry.name])
+        for layer in layers
+        for label, table in layer.items()
+        if TABLES[label] is node_type
+        for entry in _entries(node_type)
+        if entry.name in table
+    }

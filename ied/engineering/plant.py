@@ -14,7 +14,7 @@ from elements.injection.settings import AdaptiveSettings, InjectionSettings
 from elements.network import MAX_UNITS, BusSettings, UnitSettings
 from elements.settings import Settings, declared
 from elements.stagger import StaggerSettings
-from ied.engineering.overrides import Overrides, nested
+from ied.engineering.overrides import SettingTables
 from ied.tomlfile import Table, read_toml
 
 MAX_NAME = 48  # with "_MU" and a logical device's inst, within the 64 characters of an MMS domain
@@ -57,7 +57,6 @@ def _as_list(value: object) -> object:
 Address = Annotated[str, AfterValidator(_ip_address)]
 Resistance = Annotated[float, _like(UnitSettings, "resistance_ohm", positive=True)]
 Ratio = Annotated[float, _like(UnitSettings, "pt_ratio")]
-SettingTables = Annotated[Overrides, BeforeValidator(nested), Field(default_factory=Overrides)]
 
 
 class GroundingPoint(Table):
@@ -118,7 +117,7 @@ class Unit(GroundingPoint):
 
 
 class Plant(Table):
-    name: Annotated[str, Field(pattern=r"^[^\x00-\x1f\x7f/\ufffe\uffff]+$", max_length=100)] = "Plant"
+    name: str = "Plant"
     frequency_hz: float
     voltage_kv: Annotated[float, _like(BusSettings, "voltage_kv")]
     external_capacitance_uf: Annotated[float, _like(BusSettings, "external_uf")]
@@ -131,6 +130,13 @@ class Plant(Table):
     grounding_transformer: GroundingTransformer | None = None
     settings: SettingTables
     units: tuple[Unit, ...] = Field(alias="unit")
+
+    @field_validator("name")
+    @classmethod
+    def _fit_for_a_path(cls, name: str) -> str:
+        if not (name.strip() and name.isprintable() and "/" not in name and len(name) <= 100):
+            raise ValueError("must be one line of 1 to 100 characters, without /")
+        return name.strip()
 
     @field_validator("frequency_hz")
     @classmethod
@@ -224,6 +230,12 @@ class Plant(Table):
             sets["the grounding transformer"] = self.grounding_transformer.injection_hz
         if defects := frequency_defects(sets, self.frequency_hz):
             raise ValueError("injection_hz: " + "; ".join(defects[:3]))
+        for label in ("64S", "A64S"):
+            if label in self.settings and not self.injects:
+                raise ValueError(f"there are settings for {label}, but no unit has injection_hz")
+            for unit in self.units:
+                if label in unit.settings and not self.injection_point(unit).injection_hz:
+                    raise ValueError(f"unit {unit.name} has settings for {label}, but no injection_hz")
         for unit in self.units if self.injects else ():
             if unit.neutral_resistance_ohm and "IN" not in unit.channels:
                 raise ValueError(
