@@ -110,7 +110,9 @@ class Scheme:
             network = Network.of(self.settings.bus, units, self._network_hz, on_bus)
         if switched:
             self.topology += 1
-            self._switched = self.claim.age_s is not None
+            self._switched = (
+                on_bus and self.claim.age_s is not None
+            )  # off the bus, its own fault is still there
             self._quiet_s = 0.0
         self.claim.on_bus = on_bus
 

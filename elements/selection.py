@@ -58,8 +58,7 @@ class Selection:
         self._rotation = rotation
         self._history: deque[_Healthy] = deque(maxlen=_BLOCKS)
         self._block: list[tuple[complex, complex, complex]] = []
-        self._ticks: list[tuple[complex, complex, complex, float]] = []
-        self._third_good = True
+        self._ticks: list[tuple[complex, complex, complex, float, bool]] = []
         self._around: Surroundings | None = None
         self._no_data = ""
 
@@ -86,8 +85,7 @@ class Selection:
             if now.angle_bad:
                 self._no_data = now.angle_bad
             else:
-                self._ticks.append((now.vn, now.vt3, now.vg3, now.v1))
-                self._third_good = self._third_good and not now.third_bad
+                self._ticks.append((now.vn, now.vt3, now.vg3, now.v1, not now.third_bad))
         elif self._around.names != around.names and self.frozen is None:
             self._around, self._ticks = around, []
         if self.frozen is None and age_s >= self.settings.freeze_s:
@@ -98,7 +96,6 @@ class Selection:
         self.frozen = self._around = None
         self._ticks = []
         self._block.clear()
-        self._third_good = True
 
     def conclude(self, direction: Direction, measured_ohm: float | None = None) -> Finding:
         """The finding from all that has been gathered so far. `measured_ohm` is 64S's settled reading."""
@@ -106,9 +103,11 @@ class Selection:
             return self._finding(direction, None, None, None, self._no_data or "no measurement")
         around = self._around
         before = self._history[0] if self._history and self._history[0].around.names == around.names else None
-        vn, vt3, vg3, v1 = self._during_fault(before)
+        whole = [tick[:4] for tick in self._ticks if tick[4]]
+        third_good = 2 * len(whole) > len(self._ticks)
+        vn, vt3, vg3, v1 = _during_fault(whole if third_good else [tick[:4] for tick in self._ticks], before)
         healthy_v0 = before.vn if before else 0j
-        usable = self._third_good and abs(vg3) > _LEAST_VG3
+        usable = third_good and abs(vg3) > _LEAST_VG3
         healthy = _healthy_vt3(before, around, vn, vt3, vg3) if usable else None
         differential = differential_87v31(vg3 - vt3, vg3, abs(vn), v1) if usable else None
         seen = Observation(v1, vn, vt3, healthy_v0, *(healthy or (0j, 0.0)))
@@ -127,18 +126,6 @@ class Selection:
         else:
             doubt = "the units cannot be told apart" if verdict.named is None else ""
         return self._finding(direction, differential, verdict, fit, doubt)
-
-    def _during_fault(self, before: _Healthy | None) -> tuple[complex, complex, complex, float]:
-        """The mean of a standing fault, or of the peaks of an intermittent one."""
-        ticks = np.array(self._ticks)
-        strength = np.abs(ticks[:, 0] - (before.vn if before else 0))
-        if before:
-            strength += np.abs(ticks[:, 1] - before.vt3) * 0.1 / max(abs(before.vg3), _LEAST_VG3)
-        settled = min(_SETTLE_TICKS, len(ticks) - 1)
-        standing = strength[settled:].min() >= 0.6 * strength[settled:].max()
-        ticks = ticks[settled:] if standing else ticks[strength >= 0.97 * strength.max()]
-        vn, vt3, vg3, v1 = ticks.mean(axis=0).tolist()
-        return vn, vt3, vg3, v1.real
 
     def _finding(
         self,
@@ -170,6 +157,21 @@ class Selection:
             else direction is Direction.REVERSE and named != 0,
             doubt=doubt,
         )
+
+
+def _during_fault(
+    gathered: Sequence[tuple[complex, complex, complex, float]], before: _Healthy | None
+) -> tuple[complex, complex, complex, float]:
+    """VN, VT3, VG3 and V1: the mean of a standing fault, or of the peaks of an intermittent one."""
+    ticks = np.array(gathered)
+    strength = np.abs(ticks[:, 0] - (before.vn if before else 0))
+    if before:
+        strength += np.abs(ticks[:, 1] - before.vt3) * 0.1 / max(abs(before.vg3), _LEAST_VG3)
+    settled = min(_SETTLE_TICKS, len(ticks) - 1)
+    standing = strength[settled:].min() >= 0.6 * strength[settled:].max()
+    ticks = ticks[settled:] if standing else ticks[strength >= 0.97 * strength.max()]
+    vn, vt3, vg3, v1 = ticks.mean(axis=0).tolist()
+    return vn, vt3, vg3, v1.real
 
 
 def _healthy_vt3(

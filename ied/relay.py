@@ -169,7 +169,9 @@ class Relay:
 
     def _log_position(self, signal: str, breaker: str, closed: bool | None) -> None:
         if closed is not None or self._log.has_told(signal):
-            state = {True: "closed", False: "open", None: "in an unknown position, and counts as closed"}[closed]
+            state = {True: "closed", False: "open", None: "in an unknown position, and counts as closed"}[
+                closed
+            ]
             self._log.state(signal, closed, f"{breaker} is {state}")
 
     def _supervise(self, now: float) -> None:

@@ -39,7 +39,9 @@ def _order_breaches(world, on_bus):
     if faulted in schedule.open_at_start:
         limit = schedule.late_s.get(faulted, 0) + DELAY_S + 2 * STEP_S
         prompt = [trip.unit for trip in world.trips if trip.time <= limit] == [faulted] and not on_bus
-        return [] if prompt or limit == math.inf else [f"5: off-bus unit {faulted} did not trip alone at once"]
+        return (
+            [] if prompt or limit == math.inf else [f"5: off-bus unit {faulted} did not trip alone at once"]
+        )
     units = [
         unit
         for unit in range(len(schedule.ranks))
@@ -65,7 +67,9 @@ def _can_be_cleared(schedule):
 
 def _last_upset(schedule):
     spans = (*schedule.restarts, *schedule.test_modes)
-    times = [entry[0] for entry in (*schedule.faults, *schedule.switchings)] + [at + span for at, _, span in spans]
+    times = [entry[0] for entry in (*schedule.faults, *schedule.switchings)] + [
+        at + span for at, _, span in spans
+    ]
     return max(times) + max((late for late in schedule.late_s.values() if late < math.inf), default=0)
 
 
@@ -73,7 +77,9 @@ def _stated_time(world):
     schedule = world.schedule
     units = len(schedule.ranks)
     silent = sum(cut == (-math.inf, math.inf) for cut in schedule.cuts.values()) == units * (units - 1)
-    plain = not (schedule.switchings or schedule.restarts or schedule.test_modes) and len(schedule.faults) == 1
+    plain = (
+        not (schedule.switchings or schedule.restarts or schedule.test_modes) and len(schedule.faults) == 1
+    )
     stated = world.slots.silent_case_s(units) if silent and plain else world.slots.worst_case_s
     return stated + 2 * STEP_S
 
@@ -87,7 +93,9 @@ def every_cut(units, cuts, rank_sets, lates=({},)):
     choices = itertools.product(rank_sets, lates, itertools.product((None, *cuts), repeat=len(links)))
     for number, (ranks, late, chosen) in enumerate(choices):
         lost = {link: cut for link, cut in zip(links, chosen, strict=True) if cut}
-        yield Schedule(ranks, late_s=late, cuts=lost, cut_positions=number % 5 > 0, clock_s=number * 0.137 % 1)
+        yield Schedule(
+            ranks, late_s=late, cuts=lost, cut_positions=number % 5 > 0, clock_s=number * 0.137 % 1
+        )
 
 
 def drawn(seed):
@@ -105,7 +113,11 @@ def drawn(seed):
     schedule = Schedule(
         ranks=tuple(rng.choice((0.0, 0.5, 0.5, 1.0, round(rng.random(), 3))) for _ in units),
         faults=((0.0, rng.choice((BUS, *units, *units))),),
-        late_s={unit: rng.choice((rng.uniform(0, 0.26),) * 6 + (math.inf,)) for unit in units if rng.random() < 0.5},
+        late_s={
+            unit: rng.choice((rng.uniform(0, 0.26),) * 6 + (math.inf,))
+            for unit in units
+            if rng.random() < 0.5
+        },
         open_at_start=tuple(unit for unit in units[1:] if rng.random() < 0.12),
         stuck=some(0.06, lambda: rng.choice(units)),
         clock_s=rng.random(),

@@ -156,7 +156,10 @@ class World:
         return [at for when, at in self.schedule.faults if when <= time + 1e-9 and at not in self._ended]
 
     def _bus_faulted(self, time):
-        return any(any(map(self.closed, self._units)) if at == BUS else self.closed(at) for at in self._standing(time))
+        return any(
+            any(map(self.closed, self._units)) if at == BUS else self.closed(at)
+            for at in self._standing(time)
+        )
 
     def _step(self, now, time):
         schedule = self.schedule
@@ -174,12 +177,16 @@ class World:
                 self._joined_last[unit] = time
                 if self._joined_since[unit] is None:
                     self._joined_since[unit] = time
-            self._seen[unit].append(joined and time - self._joined_since[unit] >= schedule.late_s.get(unit, 0))
+            self._seen[unit].append(
+                joined and time - self._joined_since[unit] >= schedule.late_s.get(unit, 0)
+            )
             if any(at == unit and when <= time < when + down for when, at, down in schedule.restarts):
                 self._relays[unit] = None
                 continue
             relay = self._relays[unit] = self._relays[unit] or self._boot(unit, now)
-            relay.set_test_mode(any(at == unit and t <= time < t + span for t, at, span in schedule.test_modes))
+            relay.set_test_mode(
+                any(at == unit and t <= time < t + span for t, at, span in schedule.test_modes)
+            )
             frames, tripped = relay.step(now, now + schedule.clock_s, any(self._seen[unit]))
             if tripped and not relay.testing:
                 self._note_trip(unit, relay, time)

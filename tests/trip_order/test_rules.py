@@ -20,7 +20,9 @@ MOMENTS = (-math.inf, 0.1, 0.47, 0.49, 0.51, 0.55, 0.9, 1.03, 1.9)
 TWO_UNIT_CUTS = [(start, math.inf) for start in MOMENTS] + [(-math.inf, end) for end in (0.6, 1.45, 1.9, 2.1)]
 TWO_UNIT_CUTS += [(0.49, 0.8), (0.51, 1.6)]
 THREE_UNIT_CUTS = [ALWAYS, (0.49, math.inf), *([(-math.inf, 1.45)] if THOROUGH else [])]
-THREE_UNIT_RANKS = list(itertools.permutations((1.0, 0.5, 0.0))) if THOROUGH else [(0.0, 1.0, 0.5), (0.5, 0.5, 1.0)]
+THREE_UNIT_RANKS = (
+    list(itertools.permutations((1.0, 0.5, 0.0))) if THOROUGH else [(0.0, 1.0, 0.5), (0.5, 0.5, 1.0)]
+)
 PARTS = 8
 
 
@@ -59,7 +61,12 @@ def test_a_tenth_of_the_frames_lost_does_not_change_the_order():
 def test_without_goose_the_order_is_the_default_order():
     silence = dict.fromkeys(itertools.permutations(range(4), 2), ALWAYS)
     for positions_lost in (True, False):
-        assert order(Schedule((0.1, 0.9, 0.3, 0.7), cuts=silence, cut_positions=positions_lost)) == [0, 1, 2, 3]
+        assert order(Schedule((0.1, 0.9, 0.3, 0.7), cuts=silence, cut_positions=positions_lost)) == [
+            0,
+            1,
+            2,
+            3,
+        ]
 
 
 def test_with_one_relay_dead_the_others_keep_the_default_order():
@@ -86,9 +93,8 @@ class Naive(StaggeredTrip):
         if own.age_s is None:
             self.way = None
         elif own.operated and self.way is None:
-            joined = [peer for peer in peers if peer.on_bus]
-            if all(peer.rank is not None for peer in joined):
-                place = sum(self._yields_to(peer, own) for peer in joined)
+            if all(peer.rank is not None for peer in peers):
+                place = sum(self._yields_to(peer, own) for peer in peers)
             else:
                 place = self.order - 1
             if own.age_s >= 0.5 + place * self.settings.step_s:
