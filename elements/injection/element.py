@@ -7,7 +7,7 @@ from math import exp
 from elements.injection.phasors import Tone, ToneMeter
 from elements.timers import Stage, Timer
 
-_AVERAGING_S = 2.0
+_AVERAGING_S = 4.0
 _ALARM_DROPOUT_S = 1.0  # bridges the blanking after a breaker has moved
 
 
@@ -47,22 +47,25 @@ class Average:
 
     def __init__(self) -> None:
         self._mean = 0j
-        self._weight = self._count = self._hz = 0.0
+        self._weight = self._variance = self._hz = 0.0
 
     def restart(self) -> None:
-        self._weight = self._count = 0.0
+        self._weight = 0.0
 
     def add(self, admittance: complex, reading: Reading, dt: float) -> complex:
         tone = reading.tone
         variance = tone.error(admittance) ** 2 + (1e-5 * abs(admittance)) ** 2 + 1e-24
-        usual = self._count / self._weight if self._count else 0.0
-        changed = abs(admittance - self._mean) ** 2 > 36 * max(variance, usual)
-        if changed or not reading.steady or tone.hz != self._hz:
-            self.restart()
-            self._hz = tone.hz
-        decay = exp(-dt / _AVERAGING_S)
-        self._count = self._count * decay + 1
-        self._weight = self._weight * decay + 1 / variance
+        changed = abs(admittance - self._mean) ** 2 > 25 * max(variance, self._variance)
+        quieter = 50 * variance < self._variance  # what went before was the tail of a transient
+        if changed or quieter or not (self._weight and reading.steady) or tone.hz != self._hz:
+            self._weight, self._variance, self._hz = 0.0, variance, tone.hz
+        # One window's own variance is too rough to weigh by, unless it stands out as a transient.
+        if variance < 9 * self._variance:
+            self._variance += 0.1 * (variance - self._variance)
+            variance = self._variance
+        else:
+            self._variance *= 1.2
+        self._weight = self._weight * exp(-dt / _AVERAGING_S) + 1 / variance
         self._mean += (admittance - self._mean) / (variance * self._weight)
         return self._mean
 

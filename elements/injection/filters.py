@@ -75,7 +75,8 @@ def _covariance(lag: Real, tones: tuple[float, ...], nominal_hz: float, band_hz:
 def _waves(hz: tuple[float, ...], length: int, rate: float) -> Real:
     """Two columns a tone: the waveforms of the phasors 1 and j."""
     angle = 2 * np.pi * np.outer(np.arange(1 - length, 1) / rate, hz)
-    return 2**0.5 * np.stack([np.cos(angle), -np.sin(angle)], axis=2).reshape(length, -1)
+    waves: Real = np.sqrt(2) * np.stack([np.cos(angle), -np.sin(angle)], axis=2)
+    return waves.reshape(length, -1)
 
 
 def _estimators(white: Real, whitening: Real) -> Real:

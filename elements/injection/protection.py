@@ -23,7 +23,7 @@ NOT_A_NUMBER = "a sample is not a number"
 NO_FREQUENCY = "no injection frequency is set"
 CROWDED = "the injection frequencies cannot be told apart"
 
-_STEADY = 0.01  # of the injected current: the phasor error up to which a window counts as steady
+_STEADY = 0.01  # of the injected current: the phasor error up to which a window is always steady
 _CLEAR = 0.03  # and up to which it is good enough to report, or to name a defect
 _FAR_HZ = 12.0  # a machine's voltage this far from the tone does not beat with it
 _ALARM_MARGIN_S = 0.5  # a defect alarms when it has outlasted a window by this much
@@ -80,6 +80,7 @@ class InjectionProtection:
         self._topology: int | None = None
         self._filling = FILLING
         self._unsteady_s = 0.0
+        self._noise = 0.0  # the usual error share, followed over about a second
 
     def update(
         self,
@@ -152,6 +153,8 @@ class InjectionProtection:
             self._refuse(defect, dt)
             return
 
+        share = self._error_share(tone)
+        self._noise += dt * (min(share, 2 * self._noise) - self._noise) if self._noise else min(share, _CLEAR)
         reading = self._read(tone, samples)
         self._unsteady_s = 0.0 if reading.steady else self._unsteady_s + dt
         # At rest or at rated speed the machine makes no voltage anywhere near the injected frequency.
@@ -168,7 +171,7 @@ class InjectionProtection:
             self.reset_timers()
             return
 
-        clear = self._error_share(tone) < _CLEAR
+        clear = share < _CLEAR
         if not apart:
             self._arcing.restart()
             if not clear:  # only there can a disturbed window be put down to arcing
@@ -205,7 +208,7 @@ class InjectionProtection:
             tone,
             admittance,
             shorted=abs(admittance) * self._short_ohm > 1,
-            steady=steady and self._error_share(tone) < _STEADY,
+            steady=steady and self._error_share(tone) < min(max(_STEADY, 3 * self._noise), _CLEAR),
             restraint=self._settings.restraint_pct / 100,
             samples=samples,
         )

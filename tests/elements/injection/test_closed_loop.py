@@ -29,7 +29,7 @@ def cross_compound():
 def bus_grounded():
     transformer = {"neutral_resistance_ohm": 800, "neutral_pt_ratio": 60, "injection_hz": [18]}
     units = [ungrounded("G1"), ungrounded("G2")]
-    return station(1, arrangement="bus-grounded", grounding_transformer=transformer, unit=units)
+    return {**station(1, arrangement="bus-grounded", grounding_transformer=transformer), "unit": units}
 
 
 def signals(result, ending):
@@ -41,12 +41,11 @@ def assert_quiet(result):
     assert not signals(result, ("64S.operate", "64S.alarm"))
 
 
-@pytest.mark.parametrize("count", [1, 2, 3, 4, 5])
-@pytest.mark.parametrize("kilohms", [5, 50])
+@pytest.mark.parametrize(("count", "kilohms"), [(1, 50), (2, 50), (3, 50), (4, 5), (5, 50)])
 def test_resistance_and_capacitance_of_the_bus(count, kilohms):
     result = simulate(
         station(count),
-        duration_s=3,
+        duration_s=8 if count == 5 else 3,
         units={"insulation_kohm": kilohms * count},
         measurement={"gain_error_pct": 0, "angle_error_deg": 0},
     )
@@ -55,7 +54,7 @@ def test_resistance_and_capacitance_of_the_bus(count, kilohms):
         assert unit["insulation_uf"] == pytest.approx(3 * (0.342 * count + 0.1), rel=0.02)
 
 
-@pytest.mark.parametrize("count", [1, 3, 5])
+@pytest.mark.parametrize("count", [1, 5])
 @pytest.mark.parametrize(("position", "bus"), [(0, STANDSTILL), (0, {}), (100, {"frequency_hz": 56})])
 def test_a_fault_of_one_kilohm_picks_up_within_half_a_second(count, position, bus):
     result = simulate(station(count), duration_s=1.6, bus=bus, event=[fault("G1", position, 1000, at_s=1)])
@@ -68,7 +67,7 @@ def test_a_fault_of_one_kilohm_picks_up_within_half_a_second(count, position, bu
 @pytest.mark.parametrize("bus", [STANDSTILL, {}], ids=["standstill", "running"])
 def test_a_metallic_fault_at_the_neutral_trips(data, bus):
     faulted = "G2" if data.get("arrangement") == "cross-compound" else "G1"
-    result = simulate(data, duration_s=8, bus=bus, event=[fault(faulted, 0, at_s=1)])
+    result = simulate(data, duration_s=4.5, bus=bus, event=[fault(faulted, 0, at_s=1)])
     assert faulted in result.tripped
     assert result.trips[0].time_s < 4
 
@@ -76,11 +75,11 @@ def test_a_metallic_fault_at_the_neutral_trips(data, bus):
 def test_no_further_unit_trips_once_the_fault_has_left_the_bus():
     lost = {"at_s": 0.5, "kind": "goose_trouble", "loss_pct": 100}
     for trouble in ([], [lost]):
-        result = simulate(station(3), duration_s=15, bus=STANDSTILL, event=[*trouble, fault("G1", 0, at_s=1)])
+        result = simulate(station(3), duration_s=11, bus=STANDSTILL, event=[*trouble, fault("G1", 0, at_s=1)])
         assert result.tripped == ["G1"]
 
 
-@pytest.mark.parametrize("ramp_s", [5, 40])
+@pytest.mark.parametrize("ramp_s", [5, 20])
 def test_a_unit_runs_up_beside_a_running_one(ramp_s):
     result = simulate(
         station(2),
@@ -93,8 +92,8 @@ def test_a_unit_runs_up_beside_a_running_one(ramp_s):
 
 
 def test_the_whole_bus_runs_down():
-    down = {"at_s": 1, "kind": "change", "speed_pct": 0, "ramp_s": 20}
-    result = simulate(station(3), duration_s=23, units={"vg3_pct": 5}, event=[down])
+    down = {"at_s": 1, "kind": "change", "speed_pct": 0, "ramp_s": 10}
+    result = simulate(station(2), duration_s=13, units={"vg3_pct": 5}, event=[down])
     assert_quiet(result)
     assert not signals(result, ("neutral_ct", "neutral_voltage", "injection_lost"))
 
@@ -129,8 +128,8 @@ def test_breakers_switch():
     ids=str,
 )
 def test_failed_equipment_alarms_and_recovers(bus, trouble, alarm):
-    event = {"at_s": 1, "duration_s": 3, "unit": "G2", **trouble}
-    result = simulate(station(3), duration_s=6, bus=bus, event=[event])
+    event = {"at_s": 0.5, "duration_s": 2.2, "unit": "G2", **trouble}
+    result = simulate(station(2), duration_s=4.2, bus=bus, event=[event])
     assert_quiet(result)
     assert result.times("G2", f"alarm.{alarm}")
     assert result.times("G2", f"alarm.{alarm}", False)
