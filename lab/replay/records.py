@@ -5,11 +5,13 @@ The loop is open. A trip moves no breaker and clears no fault: the record goes o
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from elements.network import BusSettings
+from elements.phasors import InputSettings
 from ied import model
 from ied.config import RelayConfig
 from ied.errors import InputError
@@ -27,6 +29,7 @@ from lab.station import units_by_order
 MAX_DURATION_S = 86_400.0
 MAX_SKEW_S = 0.1
 _STEPS_PER_BATCH = 120
+_SETTLING_S = 0.25
 
 
 def replay_records(configs: Sequence[RelayConfig], records: Sequence[Record], maps: Sequence[str]) -> Replay:
@@ -53,8 +56,16 @@ def replay_records(configs: Sequence[RelayConfig], records: Sequence[Record], ma
     # smpCnt is 0 on the second, as it was when the record was taken: the relays' trip slots count from it.
     first = records[starts.index(0)].header.start
     smp_cnt = round(first.microsecond * 1e-6 * merging_units.rate) if first else 0
-    result = _Run(configs, merging_units, feeds, wiring, smp_cnt).finish()
+    result = _Run(
+        [_uncorrected(config) for config in configs], merging_units, feeds, wiring, smp_cnt
+    ).finish()
     return Replay(result, (*warnings, *wiring.notes))
+
+
+def _uncorrected(config: RelayConfig) -> RelayConfig:
+    """VnCor and its like mend a merging unit's wiring. A record's signals are already as they are defined."""
+    nodes = (replace(n, settings=InputSettings()) if n.type == model.METERING else n for n in config.nodes)
+    return replace(config, nodes=tuple(nodes))
 
 
 def _units_with_breakers(configs: Sequence[RelayConfig]) -> set[str]:
@@ -142,6 +153,8 @@ class _Run:
         self._breakers = Breakers(configs)
         self._streams = [stream.control.svcb_ref for stream in merging_units.streams]
         self._rate = merging_units.rate
+        self._picked_up: set[tuple[str, str]] = set()
+        self._events_seen, self._busy_until = 0, math.inf
         per_step = self._rate / configs[0].settings(model.BUS, BusSettings).frequency_hz / STEPS_PER_CYCLE
         self._step = merging_units.granule * max(1, int(per_step / merging_units.granule))
 
@@ -168,6 +181,18 @@ class _Run:
         result = self._network.result()
         return Result.of(result.events, {**result.units, **summaries})
 
+    def _step_from(self, position: int) -> int:
+        """The relays judge every quarter cycle of samples whatever the step. It only sets how often they
+        exchange GOOSE, so a whole cycle will do while nothing is picked up and nothing has changed."""
+        for event in self._network.events[self._events_seen :]:
+            self._busy_until = event.time_s + _SETTLING_S
+            if event.signal.endswith(".pickup"):
+                (self._picked_up.add if event.value else self._picked_up.discard)((event.ied, event.signal))
+        self._events_seen = len(self._network.events)
+        cycle = STEPS_PER_CYCLE * self._step
+        moving = any(feed.movements and feed.movements[0][0] < position + cycle for feed in self._feeds)
+        return self._step if moving or self._picked_up or position < self._busy_until * self._rate else cycle
+
     def _play(self, start: int, stop: int) -> None:
         signals: dict[str, Floats] = {}
         for feed in self._feeds:
@@ -176,8 +201,9 @@ class _Run:
             signals[f"{unit}.ISENS"] = np.sum([signals[f"{unit}.I{phase}"] for phase in "ABC"], axis=0)
         blocks = self._merging_units.frames(signals, start + self._smp_cnt)
         count = stop - start
-        for low in range(0, count, self._step):
-            high = min(low + self._step, count)
+        high = 0
+        while high < count:
+            low, high = high, min(high + self._step_from(start + high), count)
             now = (start + high) / self._rate
             for feed in self._feeds:
                 while feed.movements and feed.movements[0][0] < start + high:

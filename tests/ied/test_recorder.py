@@ -60,7 +60,7 @@ def test_a_record_waits_for_a_slow_trip():
 def test_a_standing_pickup_ends_its_record_and_a_late_trip_gets_another():
     first, second = Rig().run(1, "64G1.pickup").run(100, "trip").run(2).made
     assert len(first.samples) == (0.5 + recorder.LONGEST_S) * RATE
-    assert dict((d.name, d.changes) for d in second.digitals)["G1.64G1.pickup"] == ((0, True),)
+    assert {d.name: d.changes for d in second.digitals}["G1.64G1.pickup"] == ((0, True),)
 
 
 def test_chatter_is_bounded_and_a_trip_is_still_recorded():
@@ -157,3 +157,9 @@ def test_the_relays_records_replay_to_the_same_decision(recorded):
     assert outcome.result.times("G2", "32S.forward")
     assert outcome.result.units["G2"]["fault"]["position_pct"] == pytest.approx(30, abs=2)
     assert outcome.warnings == ()
+
+
+def test_one_relays_record_alone_still_trips_it_and_says_what_it_lacks(recorded):
+    outcome = replay(configs(STATION), [recorded[2]["G2"]])
+    assert outcome.result.tripped == ["G2"]
+    assert outcome.warnings[0].startswith("G1: the record has no VA, VB, VC, VN")

@@ -72,7 +72,11 @@ def test_64g1_stays_quiet_on_the_other_measured_faults(shared_data, name):
 def test_other_vendors_records_are_measured(shared_data, name, channel):
     station = configs(plant(1, frequency_hz=50))
     result = replay(station, [shared_data / "comtrade" / name], [f"G1.VN={channel}"]).result
-    assert result.units["G1"]["vn_pu"] is not None
+    if "gbk" in name:  # it ends, after a pause, with too few samples to measure
+        assert result.times("G1", "64G1.available")
+        assert result.units["G1"]["vn_pu"] is None
+    else:
+        assert result.units["G1"]["vn_pu"] is not None
 
 
 def omicron_station(tmp_path, sv_id="AA1J1Q01A1MU0102", conf_rev="1"):

@@ -2,11 +2,12 @@ import numpy as np
 import pytest
 
 from ied.errors import InputError
+from ied.loading import load_relay
 from lab.replay import replay
 from support.bench import configs, plant
 from support.cli import run
 from support.records import write_comtrade, write_csv
-from support.stations import station_bytes
+from support.stations import Tree, station_bytes
 
 V_LN = 13800 / np.sqrt(3)
 OMEGA = 2 * np.pi * 60
@@ -92,6 +93,13 @@ def test_what_is_missing_is_said_and_the_rest_works(tmp_path):
     assert (summary["vg3_pu"], summary["breaker_closed"]) == (None, True)
     assert summary["elements"]["64G3"].startswith("blocked")
     assert outcome.result.times("G1", "64G1.pickup")
+
+
+def test_the_factors_for_a_merging_units_wiring_do_not_touch_a_record(healthy):
+    tree = Tree(units=1)
+    tree.val("G1", "MetMMXU1", "VnCor").text = "-60"
+    summary = replay([load_relay(tree.station(), "G1")], [healthy]).result.units["G1"]
+    assert summary["ratio_64g3"] == pytest.approx(abs(VN3_SHARE), rel=0.002)
 
 
 def test_the_phase_currents_stand_in_for_isens(tmp_path):
