@@ -51,18 +51,10 @@ def run_demo(
     memory: bool, show: Callable[[str, float, Result], None], warn: Callable[[str], None]
 ) -> Outcome:
     """`show` gets the kind of link, the plant's time and the result so far, several times a second."""
+    configs = from_plant(PLANT)
+    conventional = Bench(configs, SCENARIO.model_copy(update={"ranking": "default_order"}))
     with contextlib.ExitStack() as stack:
-        plant: InMemory | OnRawSockets | None = None
-        configs = from_plant(PLANT)
-        conventional = Bench(configs, SCENARIO.model_copy(update={"ranking": "default_order"}))
-        if not memory:
-            try:
-                plant = stack.enter_context(contextlib.closing(OnRawSockets()))
-                plant.start()
-            except LinkError as error:
-                plant = None
-                warn(f"{error}; the same frames run in memory instead")
-        plant = plant or InMemory(configs)
+        plant = (None if memory else _start_on_raw_sockets(stack, warn)) or InMemory(configs)
         while not plant.finished:
             plant.advance(REFRESH_S)
             show(plant.link, plant.now, plant.result())
@@ -71,3 +63,13 @@ def run_demo(
     if plant.longest_lag_s > LAG_S:
         warn(f"this PC is busy: the plant fell as much as {plant.longest_lag_s:.1f} s behind real time")
     return Outcome(plant.link, plant.result(), conventional.run())
+
+
+def _start_on_raw_sockets(stack: contextlib.ExitStack, warn: Callable[[str], None]) -> OnRawSockets | None:
+    try:
+        plant = stack.enter_context(contextlib.closing(OnRawSockets()))
+        plant.start()
+    except LinkError as error:
+        warn(f"{error}; the same frames run in memory instead")
+        return None
+    return plant

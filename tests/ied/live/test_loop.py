@@ -1,0 +1,111 @@
+"""The loop on links in memory, with a clock that the test turns."""
+
+import time
+
+import pytest
+
+from ied.live.loop import Loop
+from ied.live.ports import Port, Ports
+from ied.relay import Relay
+from lab.bench_process import Process
+from lab.scenario import Scenario
+from support.bench import configs, fault, plant
+from wire.ethernet import GOOSE, SV
+from wire.memory import MemoryLan, MemoryLink
+
+
+class Rig:
+    """Also stands in for the journal."""
+
+    def __init__(self, *events):
+        (config,) = station = configs(plant(1))
+        self.process = Process(station, Scenario.model_validate({"duration_s": 100, "event": events}))
+        self.lan = MemoryLan()
+        self.link = MemoryLink(self.lan, "plant", [GOOSE])
+        ports = Ports([Port(*(MemoryLink(self.lan, "eth1", [kind]) for kind in (GOOSE, SV)))])
+        self.now = self.clock_error = 0.0
+        self.epoch = time.time() - 1000  # so that no frame seems to have waited
+        self.entries, self.recordings = [], []
+        self.write = self.write_unthinned = self.entries.append
+        self.record = self.recordings.append
+        self.loop = Loop(Relay(config), "G1", ports, self, clock=self.clock)
+
+    def clock(self):
+        return 5000 + self.now, self.epoch + self.now + self.clock_error
+
+    def poll(self, now, utc):
+        pass
+
+    def run_until(self, end, stalled=False):
+        while self.now < end:
+            self.now += 0.004
+            traffic = self.process.step(self.now, self.epoch + self.now)
+            for frame in (*traffic.frames, *(row.tobytes() for block in traffic.blocks for row in block)):
+                self.link.send(frame)
+            if not stalled:
+                self.loop.turn()
+            for frame in self.link.receive().frames:
+                self.process.receive(frame, self.now)
+
+    def told(self, signal):
+        return [entry for entry in self.entries if entry.signal == signal]
+
+
+@pytest.mark.parametrize("step_s", [3600, -3600, 0.2])
+def test_a_step_of_the_system_clock_changes_only_time_stamps(step_s):
+    steady, stepped = Rig(fault("G1", 50, at_s=1)), Rig(fault("G1", 50, at_s=1))
+    steady.run_until(2)
+    stepped.run_until(1.2)
+    stepped.clock_error = step_s
+    stepped.run_until(2)
+    assert [entry.value for entry in stepped.told("clock.step")] == [step_s] and not steady.told("clock.step")
+    others = [entry for entry in stepped.entries if entry.signal != "clock.step"]
+    assert [(e.time_s, e.signal, e.value) for e in others] == [
+        (e.time_s, e.signal, e.value) for e in steady.entries
+    ]
+    trip = stepped.told("trip")[0]
+    assert trip.utc - stepped.epoch == pytest.approx(trip.time_s + step_s, abs=1e-5)
+
+
+def test_a_short_stall_is_worked_through_and_loses_nothing():
+    rig = Rig(fault("G1", 50, at_s=1))
+    rig.run_until(1.1)
+    rig.run_until(1.25, stalled=True)
+    rig.run_until(4)
+    assert [entry.value for entry in rig.told("alarm.stall")] == [True, False]
+    assert rig.told("trip")[0].time_s == pytest.approx(1.5, abs=0.03)
+    assert not rig.told("dropped")
+
+
+def test_a_fault_that_came_and_went_during_a_long_stall_does_not_trip():
+    rig = Rig(fault("G1", 50, at_s=1, duration_s=2), fault("G1", 50, at_s=6))
+    rig.run_until(0.9)
+    rig.run_until(3.5, stalled=True)
+    rig.run_until(5.9)
+    assert not rig.told("64G1.pickup") and not rig.told("trip")
+    dropped = rig.told("dropped")[-1].value
+    assert dropped["SV too old after a stall"] + dropped["SV not read in time"] == pytest.approx(
+        2.6 * 4800, abs=40
+    )
+    rig.run_until(7)
+    assert rig.told("trip")[0].time_s == pytest.approx(6.5, abs=0.03)
+
+
+def test_goose_that_waited_through_a_stall_is_not_taken_as_fresh():
+    rig = Rig()
+    rig.run_until(1)
+    rig.run_until(1.2, stalled=True)
+    rig.now += 2  # and now the breaker is silent too
+    rig.clock_error = time.time() + 2 - rig.clock()[1]
+    rig.loop.turn()
+    assert [entry.value for entry in rig.told("52A")] == [True, None]
+
+
+def test_a_steady_trickle_of_foreign_frames_is_logged_once_a_minute_and_at_the_end():
+    rig = Rig()
+    foreign = bytes.fromhex("010ccd0101ff 020000000001 88b8 3fff") + bytes(50)
+    for second in range(1, 8):
+        rig.link.send(foreign)
+        rig.run_until(second)
+    rig.loop.finish()
+    assert [sum(entry.value.values()) for entry in rig.told("dropped")] == [1, 7]
