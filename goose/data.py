@@ -103,7 +103,7 @@ def wire_type(tag: int, contents: bytes) -> str:
     return name
 
 
-# The bytes of each integer type in fixed-length encoding (IEC 61850-8-1, table A.2).
+# The bytes of each integer type in fixed-length encoding.
 _FIXED_SIZES = {
     "INT8": 2,
     "INT16": 3,
@@ -124,7 +124,9 @@ _TAGS = {
     "EntryTime": BINARY_TIME,
     "Unicode255": MMS_STRING,
     **{name: UNSIGNED if name.endswith("U") else INTEGER for name in _FIXED_SIZES},
-    **dict.fromkeys(("Quality", "Dbpos", "Tcmd", "Check", "TrgOps", "OptFlds", "BitString"), BIT_STRING),
+    **dict.fromkeys(
+        ("Quality", "Dbpos", "Tcmd", "Check", "TrgOps", "OptFlds", "SvOptFlds", "BitString"), BIT_STRING
+    ),
     **dict.fromkeys(("Octet6", "Octet16", "Octet64", "EntryID"), OCTET_STRING),
     **dict.fromkeys(
         ("ObjRef", "Currency", *(f"VisString{n}" for n in (32, 64, 65, 129, 255))), VISIBLE_STRING

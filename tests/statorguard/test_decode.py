@@ -10,6 +10,7 @@ import pytest
 import goose
 import scl
 import sv
+from goose.blank import blank
 from ied.controls import station_streams
 from support.cli import run, run_json
 from support.frames import SOURCE, asdu, goose_frame, sv_frame, write_pcap
@@ -103,14 +104,7 @@ def test_abbs_file_names_the_members_of_abbs_capture(shared_data):
 
 
 def zero(shape):
-    if isinstance(shape, tuple):
-        return tuple(map(zero, shape))
-    known = {
-        "Quality": goose.from_quality(0),
-        "Dbpos": goose.BitString(1, 2),
-        "Timestamp": goose.data.UtcTime(),
-    }
-    return known.get(shape, 0)
+    return tuple(map(zero, shape)) if isinstance(shape, tuple) else blank(shape)
 
 
 def test_a_station_as_configured_passes_the_check_beside_strangers(station, stream, tmp_path):
