@@ -231,6 +231,8 @@ class _Expansion:
             vals = own if 0 in own else vals | own
         val = vals.get(self._group, vals.get(0))
         b_type = attribute(declaration, "bType")
+        if b_type == "Enum" and name in ("stVal", "subVal") and of is not None and of.cdc in ("DPS", "DPC"):
+            b_type = "Dbpos"  # as some Edition 1 files declare a position, which is still sent as two bits
         return Data(
             name,
             path,

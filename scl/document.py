@@ -77,7 +77,12 @@ class Document:
         text = b"\n" * declaration[0].count(b"\n") + text[declaration.end() :]
         # huge_tree admits the long base64 blocks that vendors keep in Private.
         parser = etree.XMLParser(
-            encoding="utf-8", resolve_entities=False, no_network=True, load_dtd=False, huge_tree=True
+            encoding="utf-8",
+            resolve_entities=False,
+            no_network=True,
+            load_dtd=False,
+            huge_tree=True,
+            remove_blank_text=True,
         )
         try:
             root = etree.fromstring(text, parser)

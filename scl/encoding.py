@@ -13,6 +13,8 @@ _MARKS = (
 )
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*?encoding\s*=\s*["']([A-Za-z][\w.-]*)""")
 _ASCII = bytes(range(32, 127))
+_STRAY = re.compile("[\udc80-\udcff]")
+_WESTERN = bytes(range(256)).decode("cp1252", "replace")
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,7 @@ def detect(raw: bytes) -> Encoding:
 def to_utf8(raw: bytes) -> tuple[bytes, Encoding]:
     """The text as UTF-8 without a mark, and how to write it back.
 
-    Names and numbers in SCL are ASCII, so a wrong guess of code page can spoil only descriptions.
+    Names and numbers in SCL are ASCII, so a wrong guess of code page spoils only descriptions and units.
     """
     encoding = detect(raw)
     body = raw[len(encoding.mark) :]
@@ -58,9 +60,18 @@ def to_utf8(raw: bytes) -> tuple[bytes, Encoding]:
         return body.decode(encoding.codec).encode(), encoding
     if body.isascii():
         return body, encoding
-    for codec in (encoding.codec, "utf-8", "cp1252"):
+    for codec in (encoding.codec, "utf-8"):
         try:
             return body.decode(codec).encode(), Encoding(codec, encoding.mark, codec != encoding.codec)
         except UnicodeError:
             continue
-    return body.decode("latin-1").encode(), Encoding("latin-1", encoding.mark, True)
+    # UTF-8 with a few bytes pasted in from a code page keeps its good characters, such as the unit µ.
+    good = body.decode(errors="ignore")
+    good_size = len(good.encode())
+    if good_size - len(good) >= len(body) - good_size:
+        mended = _STRAY.sub(lambda byte: _WESTERN[ord(byte[0]) & 0xFF], body.decode(errors="surrogateescape"))
+        return mended.encode(), Encoding("utf-8", encoding.mark, True)
+    try:
+        return body.decode("cp1252").encode(), Encoding("cp1252", encoding.mark, True)
+    except UnicodeError:
+        return body.decode("latin-1").encode(), Encoding("latin-1", encoding.mark, True)

@@ -92,11 +92,16 @@ def check_trip_path(station: scl.Station, reading: Reading, findings: Findings) 
     findings.errors += defects
     # Other makers' IEDs may keep their subscriptions in a Private, or in a file of their own.
     position = reading.bindings[reading.config.node(model.UNIT).ref].get("Pos")
-    certain = position is not None and position.ied.manufacturer == VENDOR
+    breakers = [position.ied] if position else [ied for ied in station.ieds.values() if _has_breaker(ied)]
+    certain = bool(breakers) and all(ied.manufacturer == VENDOR for ied in breakers)
     defect = defect_at(
         reading, trip, "no breaker's IED in this file subscribes to Tr, so the trip may reach none"
     )
     (findings.errors if certain else findings.warnings).append(defect)
+
+
+def _has_breaker(ied: scl.Ied) -> bool:
+    return any(node.ln_class == "XCBR" for node in ied.nodes)
 
 
 def check_settings(readings: Mapping[str, Reading], findings: Findings) -> None:

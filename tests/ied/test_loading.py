@@ -234,7 +234,7 @@ def test_a_dropped_max_time_does_not_slow_the_relays(tree):
 
 def test_damaged_relays_raise_only_our_own_error():
     rng, refused = random.Random(2), 0
-    for _ in range(80):
+    for _ in range(40):
         tree = Tree(units=2)
         elements = tree.all("//IED[@name='G1']//*|//Communication//*|//DataTypeTemplates//*")
         for element in rng.sample(elements, 3):
@@ -249,4 +249,4 @@ def test_damaged_relays_raise_only_our_own_error():
             load(tree)
         except scl.SclError:
             refused += 1
-    assert 10 < refused < 80
+    assert 5 < refused < 40

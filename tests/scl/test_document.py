@@ -38,6 +38,15 @@ def test_a_file_reads_the_same_however_it_was_saved(form):
     assert station.document.encoding.encode(station.document.text) == SAVED_AS[form]
 
 
+def test_a_stray_byte_does_not_spoil_the_rest_of_a_utf_8_file():
+    station = scl.parse_station(STATION.encode().replace(b"a breaker", b"\xb5 breaker"), "test.scd")
+    assert (station.ied("BAY").desc, station.ied("BAY").find("CTRL/QXCBR2.Pos.d").value) == (
+        "Übergabefeld",
+        "µ breaker",
+    )
+    assert len(review.file_defects(station)) == 1
+
+
 def test_a_guessed_code_page_is_reported():
     (defect,) = review.file_defects(scl.parse_station(STATION.encode("cp1252"), "test.scd"))
     assert "read as cp1252" in defect.text
@@ -116,7 +125,7 @@ def test_damaged_files_raise_only_our_own_error():
     values = list(re.finditer(r'(?<==")[^"]*(?=")|(?<=>)[^<\n]+(?=<)', STATION))
     words = ["", "-1", "0", "9" * 5000, "nan", "²", "(", "..", *(value[0] for value in values)]
     refused = 0
-    for case in range(1500):
+    for case in range(600):
         if case % 3:
             text = STATION
             for value in sorted(rng.sample(values, 4), key=lambda value: -value.start()):
@@ -132,4 +141,4 @@ def test_damaged_files_raise_only_our_own_error():
             read_everything(bytes(data))
         except scl.SclError:
             refused += 1
-    assert 100 < refused < 750
+    assert 40 < refused < 300

@@ -47,6 +47,11 @@ def test_a_data_set_resolves_to_its_leaves_in_the_order_sent(bay):
     ]
 
 
+def test_a_position_declared_as_an_enumeration_is_a_double_point():
+    bay = parse(STATION, ('bType="Dbpos"', 'bType="Enum" type="Dbpos"')).ied("BAY")
+    assert bay.find("CTRL/QXCBR1.Pos.stVal").b_type == "Dbpos"
+
+
 def test_control_blocks(bay):
     gcb, smv, rcb = bay.gse_controls[0], bay.sv_controls[0], bay.node("LD0/LLN0").report_controls[0]
     assert (gcb.reference, gcb.data_set.reference) == ("Feeder/LLN0$GO$gcb", "Feeder/LLN0$status")

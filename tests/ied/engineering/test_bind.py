@@ -112,7 +112,6 @@ def test_a_binding_that_cannot_work_is_refused_with_the_cause(station, wish, mes
         ("iop2019-sel-toshiba-ed21.sed", "G1.Pos"),
         ("sel-451-ed1.cid", "G1.Pos"),
         ("sel-487e-nr-mu-ed21.scd", "G1.VN"),
-        ("siemens-7um62-station-ed21.scd", "G1.G2.Req"),
         ("sisco-sample-ed2.scd", "G1.Pos"),
     ],
 )
@@ -127,6 +126,12 @@ def test_inputs_are_bound_in_vendors_files(shared_data, name, signal):
     assert (names, reading.findings.errors) == ([source.partition("@")[0]], [])
     unbound = bind(bound, **{signal: "none"})
     assert load_relay(unbound, "G1").subscriptions == load_relay(station, "G1").subscriptions
+
+
+def test_an_enumeration_is_not_taken_for_a_position(shared_data):
+    station = with_relays(scl.read_station(shared_data / "scl" / "siemens-7um62-station-ed21.scd"))
+    with pytest.raises(InputError, match="it is sent as Enum, Quality"):
+        bind_inputs(station, {"G1.Pos": "Vienna_east_BCU/Application/LLN0.SwAuth"})
 
 
 def tshark_members(capture):
