@@ -12,6 +12,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import IntEnum
 from pathlib import Path
+from typing import Any
 
 import scl
 from elements.settings import SettingError, Value, declared
@@ -159,10 +160,10 @@ def _entry(key: str, fields: object) -> Saved:
     kinds = {field.name: field.type for field in dataclasses.fields(Saved)}
     if unknown := sorted(fields.keys() - kinds):
         raise ValueError(f"{key} has the unknown key {unknown[0]!r}")
-    fields = {"superseded": False, **fields}
+    given: dict[str, Any] = {"superseded": False, **fields}
     for name, kind in kinds.items():
-        if type(fields.get(name)) is not kind:
+        if type(given.get(name)) is not kind:
             raise ValueError(
                 f"{key} needs {name!r}, as {'true or false' if kind is bool else 'text in quotes'}"
             )
-    return Saved(**fields)
+    return Saved(**given)

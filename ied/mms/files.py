@@ -27,7 +27,7 @@ def answer(state_dir: Path, service: int, name: str) -> FileAnswer:
         return FileAnswer.DENIED
     if service == FileService.DIRECTORY and parts in ((), ("*",)):
         return FileAnswer.ALLOWED
-    if parts[:1] != (RECORDS,):
+    if parts[:1] != (RECORDS,) or parts[-1].startswith("."):  # hidden: a record that is being written
         return FileAnswer.NON_EXISTENT
     try:
         path = state_dir.joinpath(*parts).resolve(strict=True)

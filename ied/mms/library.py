@@ -86,7 +86,7 @@ REPORT_FIELDS = {
     "configRef": 128,
 }
 
-EDITION_2_1 = 2
+EDITION_2 = 1
 POLICY_DENY = 1
 BLOCK_WRITE = 1
 REPORT_CLASSES = (2, 3)  # ACSIClass: BRCB and URCB
@@ -170,6 +170,7 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {
     "IedServer_setLocalIpAddress": (None, _P, _S),
     "IedServer_setWriteAccessPolicy": (None, _P, c_int, c_int),
     "IedServer_handleWriteAccess": (None, _P, _P, WriteHandler, _P),
+    "IedServer_updateCtlModel": (None, _P, _P, c_int),
     "IedServer_setPerformCheckHandler": (None, _P, _P, CheckHandler, _P),
     "IedServer_setWaitForExecutionHandler": (None, _P, _P, CheckHandler, _P),
     "IedServer_setControlHandler": (None, _P, _P, ControlHandler, _P),

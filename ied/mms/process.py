@@ -82,6 +82,7 @@ class Service:
             raise Refusal(AddCause.BLOCKED_BY_PROCESS, refusal)
 
     def change(self, reference: str, text: str, client: str) -> None:
+        self._beat(time.monotonic())  # one request can hold many writes, and each takes a while to check
         self._settings.change(reference, text, client, self._apply)
         self._server.show(self._settings.values())
 

@@ -17,7 +17,7 @@ from ied.mms.library import Access, AddCause, FileAnswer, Pointer
 from ied.mms.model import Model, Part
 from ied.mms.options import MmsOptions
 
-MAX_CLIENTS = 16
+MAX_CLIENTS = 5  # as many as the packaged library is built for
 REPORT_BUFFER_BYTES = 1 << 18  # for each report control block
 _TEST_MODES = (3, 4)
 # What a client needs to take a report control block for itself. Writers may change the rest too.
@@ -60,8 +60,9 @@ class Server:
         self._shown: dict[str, Any] = {}
         self._server: Pointer = self._create()
         self._guard_writes(settings)
-        self._guard_controls()
-        self.show(model.configured_values())
+        configured = model.configured_values()
+        self._guard_controls(configured)
+        self.show(configured)
 
     def listen(self) -> None:
         self._show_waiting()
@@ -99,7 +100,8 @@ class Server:
     def _create(self) -> Any:
         lib = self._library
         config = lib.IedServerConfig_create()
-        lib.IedServerConfig_setEdition(config, library.EDITION_2_1)
+        # Under Edition 2.1 the library refuses clients that do not write ResvTms first, as many do not.
+        lib.IedServerConfig_setEdition(config, library.EDITION_2)
         lib.IedServerConfig_setMaxMmsConnections(config, MAX_CLIENTS)
         lib.IedServerConfig_setReportBufferSize(config, REPORT_BUFFER_BYTES)
         lib.IedServerConfig_setReportBufferSizeForURCBs(config, REPORT_BUFFER_BYTES)
@@ -212,11 +214,12 @@ class Server:
 
     # Controls
 
-    def _guard_controls(self) -> None:
+    def _guard_controls(self, configured: Mapping[str, values.Plain]) -> None:
         lib, server = self._library, self._server
         done = self._callback(library.ControlHandler, lambda *_: True, False)
         for reference, part in self._model.parts.items():
             if part.data.is_object and (value := self._model.parts.get(f"{reference}.Oper.ctlVal")):
+                lib.IedServer_updateCtlModel(server, part.pointer, configured.get(f"{reference}.ctlModel", 0))
                 check = self._callback(library.CheckHandler, partial(self._check, reference), Access.DENIED)
                 lib.IedServer_setPerformCheckHandler(server, part.pointer, check, None)
                 # The library answers the client before it calls the control handler, but after this one.

@@ -1,22 +1,23 @@
 """A setting change: checked as `statorguard check` would, saved, and only then handed to the relay."""
 
-import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
 from pathlib import Path
 
 import scl
-from elements.settings import SettingError, Value
+from elements.settings import Value
 from ied.config import RelayConfig
+from ied.engineering.check_agreement import check_agreement
+from ied.engineering.check_protection import check_inputs, check_settings
 from ied.errors import InputError
-from ied.loading import load_relay, relay_names
+from ied.loading import Reading, read_relay, relay_names
+from ied.loading_settings import setting_holder
 from ied.mms.channel import Apply, Note
 from ied.mms.library import Access
 from ied.mms.server import Refusal
 from ied.saved import Saved, load_in_force, overrides_of, setting_values, write_saved
 from ied.timing import timing_defects
-
-_DEFECTS = (scl.SclError, SettingError, InputError)
+from scl.review import Findings
 
 
 class SettingStore:
@@ -24,19 +25,14 @@ class SettingStore:
         self._station, self._name, self._state_dir = station, ied_name, state_dir
         in_force = load_in_force(station, ied_name, state_dir)
         self.config, self._entries, self._scl_values = in_force.config, in_force.entries, in_force.scl_values
-        self._peers: list[RelayConfig] = []
-        for name in relay_names(station):
-            if name != ied_name:
-                with contextlib.suppress(*_DEFECTS):  # such a peer cannot run from this file either
-                    self._peers.append(load_relay(station, name))
+        self._readings = {name: read_relay(station, name) for name in relay_names(station)}
         ied = station.ied(ied_name)
         # Where each setting is in the model. One that the file's types leave out is not served.
-        self.attributes = {
-            key: f"{key}.{path}"
-            for key in self._scl_values
-            for path in ("setMag.f", "setVal")
-            if ied.find(f"{key}.{path}")
-        }
+        self.attributes: dict[str, str] = {}
+        for key in self._scl_values:
+            reference, _, name = key.partition(".")
+            if (node := ied.node(reference)) and (holder := setting_holder(node, name)):
+                self.attributes[key] = f"{reference}.{holder.path}"
 
     @property
     def overrides(self) -> dict[str, str]:
@@ -66,17 +62,30 @@ class SettingStore:
         self.config, self._entries = config, entries
 
     def _check(self, overrides: dict[str, str]) -> RelayConfig:
-        try:
-            config = load_relay(self._station, self._name, overrides)
-        except _DEFECTS as error:
-            raise Refusal(Access.VALUE_INVALID, str(error)) from None
-        standing = timing_defects([self.config, *self._peers])
-        if defects := [text for text in timing_defects([config, *self._peers]) if text not in standing]:
-            raise Refusal(Access.VALUE_INVALID, "; ".join(defects))
-        return config
+        """An error that the station has already does not stand in the way of an unrelated change."""
+        before, after = (read_relay(self._station, self._name, one) for one in (self.overrides, overrides))
+        errors = list(map(str, after.findings.errors))
+        if not errors:
+            standing = _errors({**self._readings, self._name: before})
+            errors = [text for text in _errors({**self._readings, self._name: after}) if text not in standing]
+        if errors:
+            raise Refusal(Access.VALUE_INVALID, "; ".join(errors))
+        return after.config
 
     def _save(self, entries: dict[str, Saved]) -> None:
         try:
             write_saved(self._state_dir, self._name, entries)
         except (OSError, InputError) as error:
             raise Refusal(Access.HARDWARE_FAULT, f"it cannot be saved: {error}") from None
+
+
+def _errors(readings: Mapping[str, Reading]) -> list[str]:
+    """Those of `statorguard check` that a setting can cause."""
+    sound = {name: reading for name, reading in readings.items() if not reading.findings.errors}
+    findings = Findings()
+    for reading in sound.values():
+        check_inputs(reading, findings)
+    check_settings(sound, findings)
+    check_agreement(sound, findings)
+    timing = [f"{name}: {text}" for name, reading in sound.items() for text in timing_defects(reading.config)]
+    return timing + list(map(str, findings.errors))

@@ -1,6 +1,5 @@
 """Values between Python, SCL text and libiec61850."""
 
-import math
 import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,13 +7,13 @@ from typing import Any
 
 import scl
 from ied.mms.library import Pointer, load
+from wire.utctime import UtcTime
 
 Plain = bool | int | float | str
 
 _STRUCTURE, _BOOLEAN, _INTEGER, _UNSIGNED, _FLOAT, _VISIBLE_STRING, _STRING = 1, 2, 4, 5, 6, 8, 13  # MmsType
 _DOUBLE_POINTS = {"intermediate-state": 0, "off": 1, "on": 2, "bad-state": 3}
 _FLOAT32_MAX = 3.4028234663852886e38
-_MILLISECOND_ACCURACY = 10  # TimeQuality: the number of bits of the fraction that mean something
 
 
 def from_text(data: scl.Data, text: str) -> Plain:
@@ -95,9 +94,8 @@ def _new(b_type: str, value: Any) -> Any:
     if b_type == "Dbpos":
         return _bit_string(int(value), 2)
     if b_type == "Timestamp":
-        ticks = math.floor(min(max(value, 0), 2**32 - 1) * 2**24)
         pointer = library.MmsValue_newUtcTimeByMsTime(0)
-        library.MmsValue_setUtcTimeByBuffer(pointer, ticks.to_bytes(7) + bytes([_MILLISECOND_ACCURACY]))
+        library.MmsValue_setUtcTimeByBuffer(pointer, UtcTime.from_unix(value).to_bytes())
         return pointer
     raise ValueError(f"a {b_type} cannot be given a value")
 
