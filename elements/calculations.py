@@ -65,7 +65,8 @@ class Network:
 
     def shares(self) -> list[complex]:
         """The part of each machine's VG3 that appears at the terminals: the factors of (19)."""
-        return [self.shunt(m.capacitance / 2, m.grounding, 3) / self.admittance(3) for m in self.machines]
+        total = self.admittance(3)
+        return [self.shunt(m.capacitance / 2, m.grounding, 3) / total for m in self.machines]
 
 
 def healthy_ratio(network: Network, peer_vg3: Sequence[complex] = ()) -> complex:

@@ -35,6 +35,7 @@ _SYNTAX_HINTS = (
     (r"=\s*(True|False|TRUE|FALSE|yes|no)\s*$", "write true or false"),
     (r"=\s*(?!true|false)[A-Za-z]", "put text in quotes"),
 )
+_UNKNOWN_CODE_PAGE = "this text is in an unknown code page; save the file as UTF-8"
 _HEADER = re.compile(r"\s*(\[\[?)([^\[\]=,]+)\]\]?\s*(#.*)?$")
 _KEY = re.compile(r"\s*([\w\s.\"'/-]+?)\s*=")
 _KEY_PART = re.compile(r"\"([^\"]*)\"|'([^']*)'|([\w-]+)")
@@ -71,7 +72,7 @@ def parse_toml(data: bytes, name: str, model: type[_Model]) -> _Model:
     if len(data) > MAX_BYTES:
         raise InputError(f"{name}: larger than the limit of {MAX_BYTES // 1_000_000} MB for a TOML file")
     text, certain = _decode(data, name)
-    document = _parse(text, name)
+    document = _parse(text, name, certain)
     problems = list(_value_problems(document, (), certain))
     if not problems:
         try:
@@ -112,7 +113,7 @@ def _decode(data: bytes, name: str) -> tuple[str, bool]:
     return re.sub("[\u00a0\u202f\u2009]", " ", re.sub("[\ufeff\u200b]", "", text)), certain
 
 
-def _parse(text: str, name: str) -> dict[str, Any]:
+def _parse(text: str, name: str, certain: bool) -> dict[str, Any]:
     for number, line in enumerate(text.split("\n"), 1):
         # The parser's time grows with the square of a dotted key's depth.
         if re.match(rf"[\s\[]*(?:[\w\"' \t-]+\.){{{MAX_DEPTH}}}", line):
@@ -130,6 +131,8 @@ def _parse(text: str, name: str) -> dict[str, Any]:
         hint = next((hint for pattern, hint in _SYNTAX_HINTS if re.search(pattern, code)), found[1])
         if found[1].startswith(("Cannot overwrite", "Cannot declare")):
             hint = "this is given twice"
+        elif not certain and not code.isascii():
+            hint = _UNKNOWN_CODE_PAGE
         raise InputError(f"{name}, line {found[2]}: not valid TOML: {line!r}: {hint}") from None
 
 
@@ -142,7 +145,7 @@ def _value_problems(value: Any, place: Place, certain: bool) -> Iterator[tuple[P
     elif isinstance(value, int | float) and not abs(value) < 1e300:
         yield place, "must be a finite number"
     elif isinstance(value, str) and not certain and not value.isascii():
-        yield place, "this text is in an unknown code page; save the file as UTF-8"
+        yield place, _UNKNOWN_CODE_PAGE
 
 
 def _explain(detail: ErrorDetails, document: dict[str, Any], model: type[BaseModel]) -> tuple[Place, str]:

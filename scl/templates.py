@@ -51,6 +51,7 @@ class Templates:
         self._data_namespace = data_namespace
         self._standard = namespace()
         self._types: dict[str, etree._Element] = {}
+        self._object_ids: dict[tuple[object, ...], str] = {}
 
     def node_type(self, ln_class: str, objects: Iterable[ObjectType], description: str = "") -> str:
         """Add a logical node type and return its id. Its class's mandatory objects are added to it."""
@@ -81,9 +82,12 @@ class Templates:
         return templates
 
     def _object_type(self, one: ObjectType) -> str:
-        do_type = element("DOType", id="", cdc=one.cdc)
-        self._add_members(do_type, "DA", self._standard.cdcs[one.cdc], one, one.attributes)
-        return self._keep(do_type, one.cdc)
+        key = (one.cdc, one.enumeration, one.settable, *one.attributes.items())
+        if key not in self._object_ids:
+            do_type = element("DOType", id="", cdc=one.cdc)
+            self._add_members(do_type, "DA", self._standard.cdcs[one.cdc], one, one.attributes)
+            self._object_ids[key] = self._keep(do_type, one.cdc)
+        return self._object_ids[key]
 
     def _add_members(
         self,

@@ -93,7 +93,7 @@ def _plan(plant: Plant, unit: Unit, stagger: StaggerSettings) -> RelayPlan:
         model.INJECTION: _injection(plant, unit),
         model.ADAPTIVE: {"healthy_ohm": point.healthy_insulation_kohm * 1000},
     }
-    fixed = {model.BUS: [bus], model.UNIT: [own], model.PEER: peers}
+    fixed: dict[NodeType, Sequence[object]] = {model.BUS: [bus], model.UNIT: [own], model.PEER: peers}
     absent = {model.GOOSE_SUPERVISION, model.SV_SUPERVISION}
     if not point.injection_hz:
         absent |= {model.INJECTION, model.ADAPTIVE}
@@ -159,6 +159,7 @@ def _frequencies(injected: Sequence[float]) -> dict[str, Any]:
 
 def _third_harmonic(network: Network, pickup: float | None) -> dict[str, Any]:
     """64G3P and VG3MX. A resistor far smaller than usual makes a low healthy ratio, and so a lower pickup."""
+    chosen = pickup is not None
     if pickup is None:
         pickup = ThirdHarmonicSettings().pickup
         shrink = lowest_unparalleled_ratio(network) / (pickup + RATIO_MARGIN)
@@ -169,6 +170,8 @@ def _third_harmonic(network: Network, pickup: float | None) -> dict[str, Any]:
     if len(network.machines) == 1:
         return {"pickup": pickup}
     vg3mx = _round_down(calculations.secure_vg3mx(network, pickup + ratio_margin(pickup)))
+    if not chosen and _within(ThirdHarmonicSettings, "vg3mx", vg3mx) > vg3mx:
+        return {"mode": Mode.OFF}  # no VG3MX is secure
     return {"pickup": pickup, "vg3mx": _within(ThirdHarmonicSettings, "vg3mx", vg3mx)}
 
 

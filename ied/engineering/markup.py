@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import cache
 from importlib.metadata import version
 
 from lxml import etree
@@ -73,6 +74,7 @@ class Binding:
     block: Block
 
 
+@cache
 def software_version() -> str:
     return version("statorguard")
 

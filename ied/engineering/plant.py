@@ -134,7 +134,7 @@ class Plant(Table):
     @field_validator("name")
     @classmethod
     def _fit_for_a_path(cls, name: str) -> str:
-        if not (name.strip() and name.isprintable() and "/" not in name and len(name) <= 100):
+        if not re.fullmatch(r"[^/\x00-\x1f\x7f\ufffe\uffff]{1,100}", name.strip()):
             raise ValueError("must be one line of 1 to 100 characters, without /")
         return name.strip()
 

@@ -9,7 +9,6 @@ from elements import calculations, network
 from elements.calculations import Grounding, Machine, Network
 from elements.differential import operating_quantity
 from elements.network import BusSettings, UnitSettings
-from lab.bench import Bench
 from lab.papers import systems
 from lab.papers.figure import SHARED_BUS, Figure, polar, polar_rounds_to, rounds_to
 from lab.papers.systems import TABLE_I, after, fault
@@ -57,11 +56,11 @@ def validation() -> Validation:
 
 def field_event(blocking: bool) -> Result:
     """As in Fig. 2: an unloaded unit, making little third harmonic, is synchronised to a loaded one."""
-    units = {
+    units: dict[str, dict[str, object]] = {
         "G1": {"breaker": "open", "load_pct": 0, "vg3_pct": 1.5},
         "G2": {"vg3_pct": 3.6, "vg3_angle_deg": 30},
     }
-    healthy: Bench = systems.bench(TABLE_I, units, {"64G3": {"BlkEna": blocking}})
+    healthy = systems.bench(TABLE_I, units, {"64G3": {"BlkEna": blocking}})
     return after(healthy, [{"kind": "close", "unit": "G1"}], 2.5).result()
 
 

@@ -99,3 +99,9 @@ def test_damage_raises_only_our_error(start, length, noise):
     data = TEXT.encode()
     with contextlib.suppress(InputError):
         assert isinstance(parse_toml(data[:start] + noise + data[start + length :], "x.toml", Whole), Whole)
+
+
+def test_a_code_page_that_breaks_the_syntax_is_named():
+    assert "save the file as UTF-8" in refusal(
+        TEXT.replace("µ", "u").replace('"b"', '"表 1"').encode("cp932")
+    )

@@ -17,7 +17,8 @@ def test_tables_v_to_vii(mismatch, healthy_unit):
     for (m, (g1, g2)), third in zip(measured.items(), healthy_unit, strict=True):
         assert [g1.fundamental, g1.third, g2.fundamental, g2.third] == approx([m, m, m, third], abs=0.006)
         if m:
-            assert (g1.differential, g2.differential) == approx((1, 1 - abs(third - m)), abs=0.006)
+            exact = 1 - (1 - m) / mismatch  # the fault fixes VT3 at (1 − m) of G1's VG3
+            assert (g1.differential, g2.differential) == approx((1, 1 - abs(exact - m)), abs=0.003)
 
 
 def test_the_sensitivity_of_32s():
