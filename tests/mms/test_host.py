@@ -106,14 +106,13 @@ def test_a_server_that_cannot_start_is_tried_less_and_less_often_with_one_alarm(
 
     def refuse(*_, **__):
         starts.append(rig.now)
+        rig.hurry = len(starts) < 3
         raise OSError(12, "Cannot allocate memory")
 
     monkeypatch.setattr(os, "posix_spawn", refuse)
     os.kill(rig.host.pid, signal.SIGKILL)
     died = rig.event("alarm.mms", True).time_s
-    rig.hurry = True
     until(lambda: len(starts) >= 3)
-    rig.hurry = False
     assert [time - died for time in starts[:3]] == pytest.approx([0.5, 1.5, 3.5], abs=0.07)
     alarms = [event.text for event in rig.events if event.signal == "alarm.mms"]
     assert len(alarms) == 2 and "Cannot allocate memory" in alarms[1]
