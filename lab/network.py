@@ -19,6 +19,7 @@ from lab.process import stream_owners
 from lab.result import Result
 
 EPOCH = 1_767_225_600.0  # virtual time 0 is 2026-01-01 00:00:00 UTC
+_BACKLOG = 20_000  # deliveries that wait for a stalled relay; later ones are lost, as in a full socket
 Block = NDArray[np.uint8]
 
 
@@ -122,6 +123,8 @@ class RelayNetwork:
                 self.relays[name].control(f"{device}.Mod", model.Mode.TEST if began else model.Mode.ON)
 
     def _hears(self, name: str) -> bool:
+        if ("relay_stall", name) in self._in_force and len(self._inboxes[name]) >= _BACKLOG:
+            return False
         return not self._in_force or not {("relay_down", name), ("link_down", name)} & self._in_force
 
     def _send_samples(self, block: Block, stream: str | None, now: float) -> None:

@@ -7,7 +7,8 @@ from elements.injection.settings import InjectionSettings
 from elements.network import Arrangement, BusSettings, Rotation, UnitSettings
 from ied import model
 from ied.config import RelayConfig
-from lab.plant.description import Grounding, Machine, PlantData
+from ied.errors import InputError
+from lab.plant.description import BUS, Grounding, Machine, PlantData
 from lab.scenario import Scenario, Unit
 from lab.station import units_by_order
 
@@ -27,6 +28,13 @@ def plant_data(configs: Sequence[RelayConfig], scenario: Scenario) -> PlantData:
         _machine(name, unit, relays.get(name), scenario.conditions(name))
         for name, unit in units_by_order(configs).values()
     )
+    if any(machine.name == BUS for machine in machines):
+        raise InputError(f'the bench keeps the name "{BUS}" for the bus itself: give that unit another')
+    joined = settings.arrangement is Arrangement.CROSS_COMPOUND
+    if joined and (len({m.closed for m in machines}) > 1 or any(m.speed != 1 for m in machines)):
+        raise InputError(
+            f"{scenario.source}: a cross-compound set is one: give breaker in [units], and speed_pct in [bus]"
+        )
     bus, measurement = scenario.bus, scenario.measurement
     return PlantData(
         settings.frequency_hz,
@@ -34,7 +42,7 @@ def plant_data(configs: Sequence[RelayConfig], scenario: Scenario) -> PlantData:
         machines,
         settings.external_uf * 1e-6 * bus.capacitance_pct / 100,
         bus_grounding=_bus_grounding(configs, settings, scenario),
-        joined=settings.arrangement is Arrangement.CROSS_COMPOUND,
+        joined=joined,
         reversed_rotation=settings.rotation is Rotation.ACB,
         interwinding_capacitance=bus.interwinding_nf * 1e-9,
         frequency=(bus.frequency_hz or settings.frequency_hz) * bus.speed_pct / 100,

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from ied.errors import InputError
 from lab.bench import Bench
 from lab.network_trouble import PROCESS, Trouble, delays
 from lab.scenario import Scenario, read_scenario
@@ -89,3 +90,9 @@ def test_the_plant_follows_the_station(changes):
     assert result.tripped == ["G2"]
     assert result.units["G1"]["vg3_pu"] == pytest.approx(0.02, rel=0.02)
     assert result.units["G2"]["fault"]["phase"] == "B"
+
+
+def test_half_a_cross_compound_set_cannot_be_off_the_bus():
+    relays = read_scenario(EXAMPLES[0].with_name("cross-compound.toml")).relays()
+    with pytest.raises(InputError, match="a cross-compound set is one"):
+        bench(relays, duration_s=1, unit={"LP": {"breaker": "open"}})
