@@ -119,6 +119,8 @@ class Relay:
         """
         if self._now is None:
             self._now = self._heard_at = self._slow_at = now
+            for datum in self._store.data():
+                datum.t = utc
         elapsed, self._now = now - self._now, now
         if elapsed > _STALL_S:
             self._backlog_until = now + _BACKLOG_S

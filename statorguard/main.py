@@ -1,6 +1,7 @@
 """Entry point: finds the command, and turns errors of input into a message and exit status 2."""
 
 import importlib
+import io
 import os
 import sys
 
@@ -50,6 +51,9 @@ def build_app(arguments: list[str]) -> typer.Typer:
 def main(arguments: list[str] | None = None) -> None:
     # The relay's matrices are tiny: BLAS worker threads would only add latency.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # Ω and ∠ must not stop a terminal that lacks them
+            stream.reconfigure(errors="backslashreplace")
     arguments = sys.argv[1:] if arguments is None else arguments
     try:
         build_app(arguments)(arguments, prog_name="statorguard")
