@@ -95,6 +95,7 @@ def main(directory, flood_rate):
     print(
         f"trip on the wire: {first(TRIP, LAST, 'G2') * 1e3:.0f} ms; tripped: {[trip.ied for trip in plant.trips]}"
     )
+    print(f"the plant's longest lag, which is in those times: {plant.longest_lag_s * 1e3:.0f} ms")
     print(f"frames that the relays did not read in time: {lost}")
 
 

@@ -16,8 +16,8 @@ from lab.result import Result
 Summary = Mapping[str, Any]
 
 LINKS = {
-    "raw": "three relay processes and the plant, SV and GOOSE on raw sockets over a private bridge",
-    "memory": "three relays and the plant in one process, SV and GOOSE frames in memory",
+    "raw": "three relay processes and the plant, on raw sockets over a private LAN",
+    "memory": "three relays and the plant in one process, with the frames in memory",
 }
 _STORY = ("64G1.pickup", "32S.available", "32S.forward", "32S.reverse", "rank", "trip", "alarm.stall")
 _STYLES = {"operated": "bold red", "picked up": "yellow", "blocked": "dim", "available": "green"}

@@ -17,9 +17,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ied.channel import Channel
 from ied.errors import InputError
 from ied.live.entries import ChatterLimit, Entry
-from ied.mms.channel import Channel
 
 if TYPE_CHECKING:
     from ied.recorder import Recording

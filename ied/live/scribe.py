@@ -16,9 +16,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ied.channel import Channel
 from ied.live.entries import Entry
 from ied.live.journal import CLOSE_S, MAX_ENTRIES, MAX_RECORDINGS, JournalOptions, Progress, Report
-from ied.mms.channel import Channel
 
 HEARTBEAT_S = 0.25
 BLOCKED_S = 1.0  # how long a stopping scribe waits for an output that takes no line

@@ -16,10 +16,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ied.channel import Channel
 from ied.errors import InputError
 from ied.events import Event
 from ied.mms import channel, library
-from ied.mms.channel import Apply, Channel, Failure, Note, Ready, Request, Start, Update, Verdict
+from ied.mms.channel import Apply, Failure, Note, Ready, Request, Start, Update, Verdict
 from ied.mms.options import MmsOptions
 
 if TYPE_CHECKING:

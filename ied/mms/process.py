@@ -10,11 +10,11 @@ import time
 
 import scl
 from elements.settings import SettingError
+from ied.channel import Channel
 from ied.errors import InputError
 from ied.mms import channel
 from ied.mms.channel import (
     Apply,
-    Channel,
     Failure,
     Heartbeat,
     Note,

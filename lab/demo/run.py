@@ -12,7 +12,7 @@ from lab.result import Result
 from lab.station import from_plant
 from wire.errors import LinkError
 
-REFRESH_S = 0.1
+REFRESH_S = 0.2
 LAG_S = 0.25  # worth a warning
 
 
@@ -52,7 +52,9 @@ def run_demo(
 ) -> Outcome:
     """`show` gets the kind of link, the plant's time and the result so far, several times a second."""
     configs = from_plant(PLANT)
-    conventional = Bench(configs, SCENARIO.model_copy(update={"ranking": "default_order"}))
+    conventional = Bench(
+        configs, SCENARIO.model_copy(update={"ranking": "default_order", "steps_per_cycle": 2})
+    )
     with contextlib.ExitStack() as stack:
         plant = (None if memory else _start_on_raw_sockets(stack, warn)) or InMemory(configs)
         while not plant.finished:

@@ -15,6 +15,8 @@ PLANT = Plant.model_validate(
         "voltage_kv": 13.8,
         "external_capacitance_uf": 0.1,
         "sampled_values": "61869-9-4800",
+        # Longer than `init` would set. A busy PC slows the simulated breakers, but not the relays' clocks.
+        "settings": {"stagger": {"StepTmms": 1000, "WaitTmms": 5000}},
         "unit": [
             {
                 "name": name,
