@@ -15,6 +15,7 @@ from goose.codec import Message
 from goose.control import Control
 from goose.data import Data, Shape, shape_difference
 from wire.ethernet import address_difference
+from wire.references import is_same_data_set
 
 MAX_TIME_ALLOWED_MS = 180_000
 """A longer timeAllowedToLive is cut to this, so that no frame holds a value for ever."""
@@ -38,9 +39,10 @@ def differences(message: Message, control: Control) -> list[str]:
         found.append("the publisher needs commissioning (ndsCom)")
     if message.conf_rev != control.conf_rev:
         found.append(f"confRev is {message.conf_rev}, the SCL file says {control.conf_rev}")
-    if control.dat_set and message.dat_set != control.dat_set:
+    if control.dat_set and not is_same_data_set(message.dat_set, control.dat_set):
         found.append(f"datSet is {message.dat_set}, the SCL file says {control.dat_set}")
-    if control.go_id and message.go_id and message.go_id != control.go_id:
+    # Where the SCL file gives no appID, the reference stands in for it, and the publisher may choose another.
+    if control.go_id not in ("", control.gocb_ref) and message.go_id and message.go_id != control.go_id:
         found.append(f"goID is {message.go_id}, the SCL file says {control.go_id}")
     if shape := shape_difference(message.shape, control.shape):
         found.append(shape)

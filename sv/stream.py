@@ -18,6 +18,7 @@ from sv.sequence import WAIT_S, WINDOW_S, Sequence
 from wire.budget import Budget
 from wire.errors import FrameError
 from wire.ethernet import SV, format_mac
+from wire.references import is_same_data_set
 
 NO_FRAMES = "no frames received"
 STOPPED = "frames have stopped"
@@ -42,7 +43,7 @@ def differences(message: Message, control: Control) -> list[str]:
         found.append("the ASDUs of one frame differ in svID, confRev, smpSynch or size")
     if asdu.conf_rev != control.conf_rev:
         found.append(f"confRev is {asdu.conf_rev}, the SCL file says {control.conf_rev}")
-    if asdu.dat_set and control.dat_set and asdu.dat_set != control.dat_set:
+    if asdu.dat_set and control.dat_set and not is_same_data_set(asdu.dat_set, control.dat_set):
         found.append(f"datSet is {asdu.dat_set}, the SCL file says {control.dat_set}")
     if len(asdu.samples) != control.channels * codec.CHANNEL_BYTES:
         channels = len(asdu.samples) / codec.CHANNEL_BYTES

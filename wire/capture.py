@@ -31,6 +31,7 @@ _BYTE_ORDERS = {b"\x4d\x3c\x2b\x1a": "<", b"\x1a\x2b\x3c\x4d": ">"}
 _INTERFACE, _OLD_PACKET, _SIMPLE_PACKET, _ENHANCED_PACKET = 1, 2, 3, 6
 _IF_TSRESOL, _IF_TSOFFSET = 9, 14
 _GZIP = b"\x1f\x8b"
+_VLAN, _HSR, _HSR_BYTES = b"\x81\x00", b"\x89\x2f", 6
 
 _log = logging.getLogger(__name__)
 _Packet = tuple[float, int, bytes]  # Unix time, link type, data
@@ -57,7 +58,7 @@ def read_capture(
 
     A file that is cut short gives its whole frames and a warning. A packet from an interface that is
     not Ethernet gives an empty frame. Linux cooked captures hold no destination address: it reads as
-    zeros. Every other defect is a CaptureError.
+    zeros. An HSR tag is taken out, as a ring's node would. Every other defect is a CaptureError.
     """
     count = 0
     warned: set[int] = set()
@@ -71,7 +72,7 @@ def read_capture(
                         warn(f"{path}: {_link_type_warning(link_type)}")
                     data = _as_ethernet(link_type, data)
                 count += 1
-                yield time, data
+                yield time, _without_hsr_tag(data)
     except EOFError:
         warn(f"{path}: the file is cut short; its {count} whole frames were read")
     except (_Damaged, zlib.error, gzip.BadGzipFile) as error:
@@ -95,6 +96,11 @@ def _as_ethernet(link_type: int, data: bytes) -> bytes:
     if link_type == _MPACKET and data[7:8] == b"\xd5":  # preamble, start delimiter, frame, FCS
         return data[8:-4]
     return b""
+
+
+def _without_hsr_tag(frame: bytes) -> bytes:
+    at = 16 if frame[12:14] == _VLAN else 12
+    return frame[:at] + frame[at + _HSR_BYTES :] if frame[at : at + 2] == _HSR else frame
 
 
 def _read(stream: BufferedIOBase, size: int) -> bytes:

@@ -191,3 +191,16 @@ def test_copies_go_on_alone(receiver, subscriber, clone):
     twin_publisher, twin = clone((publisher, receiver))
     assert twin.offer(twin_publisher.publish((False,), 0, 0), 0).values == (False,)
     assert subscriber.values == (True,) and publisher.st_num == 1
+
+
+@pytest.mark.parametrize(
+    ("sent", "taken"), [(b"G1/LLN0.ds", True), (b"ds", True), (b"G2/LLN0.ds", False), (b"s", False)]
+)
+def test_other_spellings_of_the_data_set(receiver, subscriber, sent, taken):
+    receiver.offer(goose_frame(x82=sent), 0)
+    assert subscriber.values == ((True,) if taken else None)
+
+
+def test_any_go_id_will_do_where_the_scl_file_gives_none():
+    receiver = goose.Receiver([replace(CONTROL, go_id=CONTROL.gocb_ref)])
+    assert receiver.offer(goose_frame(x83=b"gcb"), 0).values == (True,)

@@ -305,3 +305,9 @@ def test_stray_frames_that_count_past_the_rate_block_nothing():
     rig.run(0.02)
     bad = rig.run(1.2, lambda _, frames: np.vstack([frames, stray.frames(5000 + rig.index, 24)]))
     assert len(bad) == 5760 and not bad.any() and rig.receiver.dropped == {"wrong sample rate": 5760}
+
+
+def test_a_data_set_spelt_with_a_dot_is_the_same():
+    rig = Rig(dat_set="MU/LLN0$PhsMeas1")
+    rig.units[0] = Unit(control(dat_set="MU/LLN0.PhsMeas1", send_dat_set=True))
+    assert len(rig.run(0.1)) == 480 and not rig.problems

@@ -170,3 +170,11 @@ def test_real_captures_read_as_tshark_has_them(shared_data):
         theirs = [float(word) for word in lines.split()]
         ours = [number for time, frame in read_capture(path) for number in (time, len(frame))]
         assert ours == pytest.approx(theirs, abs=1e-6, rel=0)
+
+
+@pytest.mark.parametrize("vlan", [b"", bytes.fromhex("8100 8005")])
+def test_a_capture_from_an_hsr_ring_reads_as_its_plain_frames(read, vlan):
+    def tagged(tags):
+        return [(time, frame[:12] + tags + frame[12:]) for time, frame in FRAMES]
+
+    assert read(pcap(frames=tagged(vlan + bytes.fromhex("892f 1035 0007")))) == (tagged(vlan), "")
