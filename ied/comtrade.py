@@ -3,7 +3,6 @@
 import math
 import os
 import re
-from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -12,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ied.events import Event
+from scl.saving import sync_directory, write_through
 
 _MISSING = -(2**31)
 _FULL_SCALE = 2**31 - 1
@@ -57,16 +57,13 @@ def write_recording(recording: Recording, directory: Path) -> Path:
     partial = [directory / f".{path.name}{_PARTIAL}" for path in paths]
     try:
         for path, content in zip(partial, contents, strict=True):
-            with path.open("wb") as file:
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
+            write_through(path, content)
         for source, target in zip(partial, paths, strict=True):
             source.replace(target)
     finally:
         for path in partial:
             path.unlink(missing_ok=True)
-    _sync(directory)
+    sync_directory(directory)
     _prune(directory, prefix, stem, recording.keep)
     return paths[-1]
 
@@ -135,15 +132,6 @@ def _header(recording: Recording) -> str:
         f"{e.time_s:9.4f}  {e.signal} = {e.value}: {' '.join(e.text.split())}" for e in recording.events
     ]
     return "\r\n".join([*lines, ""])
-
-
-def _sync(directory: Path) -> None:
-    with suppress(OSError):  # not every file system can
-        descriptor = os.open(directory, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
 
 
 def _prune(directory: Path, prefix: str, newest: str, keep: int) -> None:

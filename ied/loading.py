@@ -16,7 +16,8 @@ from ied.controls import DEFAULT_MAX_TIME_MS, goose_control, sv_control
 from ied.loading_inputs import Binding, read_inputs
 from ied.loading_nodes import is_relay, node_type, relay_nodes
 from ied.loading_publications import RELAY_MAX_TIME_MS, read_publication
-from ied.loading_settings import read_mode, read_settings, stray_values, suggestion
+from ied.loading_settings import read_mode, read_settings, stray_values
+from ied.spelling import suggestion
 from scl.errors import distinct
 from scl.review import Findings, collecting, namesakes
 

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import scl
 from ied.config import GooseInput, SvInput
 from ied.controls import sv_channels
-from ied.loading_settings import number, ordinal, suggestion
+from ied.loading_settings import number, ordinal
 from ied.model import Input, NodeType
+from ied.spelling import did_you_mean
 from scl.review import Findings, collecting
 
 _FLOATS = ("FLOAT32", "FLOAT64")
@@ -53,14 +54,19 @@ def sensor_class(leaf: scl.Leaf) -> str:
 
 def input_of(kind: NodeType, ext_ref: scl.ExtRef) -> Input | None:
     """The input that an ExtRef stands for. Tools add to an intAddr, replace it, or leave it out."""
-    first_word = re.split(r"[^A-Za-z0-9]+", ext_ref.int_addr)[0]
+    words = re.split(r"[^A-Za-z0-9]+", ext_ref.int_addr)
     data_object = ext_ref.element.get("pDO") or ext_ref.path.partition(".")[0]
-    same_object = [one for one in kind.inputs if one.service == "GOOSE" and one.p_do == data_object]
+    names = (data_object, re.sub(r"^Gnt\d$", "Gnt", data_object))
+    same_object = [one for one in kind.inputs if one.service == "GOOSE" and one.p_do in names]
+    # Which phase or neutral a channel is cannot be told from its source, unless the node takes only one.
+    sampled = [one for one in kind.inputs if one.service == "SMV"]
     for matches in (
-        [one for one in kind.inputs if one.name == first_word],
+        [one for one in kind.inputs if one.name == words[0]],
         [one for one in kind.inputs if one.meaning == ext_ref.desc],
         same_object,
         [one for one in same_object if ext_ref.path.endswith(one.p_da)],
+        [one for one in sampled if one.name == words[-1]],
+        sampled if ext_ref.service == "SMV" else [],
     ):
         if len(matches) == 1:
             return matches[0]
@@ -84,11 +90,10 @@ def read_inputs(
         if not ext_ref.bound or (is_companion(ext_ref) and (wanted is None or wanted in with_value)):
             continue
         if wanted is None:
-            hint = suggestion(ext_ref.int_addr, [one.name for one in kind.inputs])
-            cause = (
-                f"{ext_ref.source} is bound to {ext_ref.int_addr[:40]!r}, which is no input of the node{hint}"
-            )
-            defect = document.defect(ext_ref.element, f"{who}: {cause}")
+            hint = did_you_mean(ext_ref.int_addr, [one.name for one in kind.inputs])
+            hint = hint or "; an ExtRef counts only in the node that takes the input"
+            cause = f"is bound to intAddr {ext_ref.int_addr[:40]!r}, which is no input of the node{hint}"
+            defect = document.defect(ext_ref.element, f"{who}: {ext_ref.source} {cause}")
             (findings.errors if kind.inputs else findings.warnings).append(defect)
             continue
         with collecting(findings.errors):

@@ -1,15 +1,15 @@
 """A node's settings and mode, and other values, from the text of their Val elements."""
 
-import difflib
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from enum import IntEnum
 
 import goose
 import scl
 from elements.settings import Setting, SettingError, Settings, Value, declared
 from ied.model import Mode, NodeType
+from ied.spelling import suggestion
 from scl.document import Element, attribute
 from scl.review import Findings
 
@@ -164,12 +164,6 @@ def _typed(text: str, leaf: scl.Data) -> goose.Data | None:
     if leaf.b_type.startswith("FLOAT"):
         return number(text)
     return _whole_number(text) if leaf.b_type.startswith("INT") else None
-
-
-def suggestion(word: str, choices: Iterable[str]) -> str:
-    by_lower = {choice.lower(): choice for choice in choices}
-    close = difflib.get_close_matches(word.lower()[:64], by_lower, n=1)
-    return f"; did you mean {by_lower[close[0]]}?" if close else ""
 
 
 def stray_values(node: scl.LogicalNode) -> list[scl.Defect]:

@@ -7,7 +7,6 @@ value for it, and from then on the file's value is in force.
 import contextlib
 import dataclasses
 import json
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import IntEnum
@@ -19,6 +18,7 @@ from elements.settings import SettingError, Value, declared
 from ied.config import RelayConfig
 from ied.errors import InputError
 from ied.loading import load_relay
+from scl.saving import save
 
 VERSION = 1
 MAX_BYTES = 1 << 20
@@ -125,20 +125,7 @@ def write_saved(state_dir: Path, ied_name: str, entries: Mapping[str, Saved]) ->
     settings = {key: dataclasses.asdict(entry) for key, entry in sorted(entries.items())}
     text = json.dumps({"version": VERSION, "ied": ied_name, "settings": settings}, indent=2)
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_suffix(".tmp")
-    try:
-        with draft.open("w", encoding="utf-8") as file:
-            file.write(text + "\n")
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
-    directory = os.open(path.parent, os.O_RDONLY)
-    try:
-        os.fsync(directory)
-    finally:
-        os.close(directory)
+    save(path, f"{text}\n".encode())
 
 
 def _parse(data: bytes, ied_name: str) -> dict[str, Saved]:

@@ -1,7 +1,6 @@
 """The one place where users' TOML files are decoded, parsed and checked against a model."""
 
 import codecs
-import difflib
 import re
 import tomllib
 from collections.abc import Iterator
@@ -12,6 +11,8 @@ from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, fie
 from pydantic_core import ErrorDetails
 
 from ied.errors import InputError
+from ied.spelling import did_you_mean
+from scl.encoding import marked
 
 MAX_BYTES = 1_000_000
 MAX_DEPTH = 20
@@ -20,13 +21,6 @@ MAX_REPORTED = 10
 Place = tuple[str | int, ...]
 _Model = TypeVar("_Model", bound=BaseModel)
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
 _SYNTAX_HINTS = (
     (r"=\s*[-+]?\d+,\d", "write numbers with a decimal point and no thousands separator"),
     (r"[“”‘’„]", 'use straight quotes (")'),
@@ -88,27 +82,22 @@ def parse_toml(data: bytes, name: str, model: type[_Model]) -> _Model:
     raise InputError("\n".join(messages))
 
 
-def did_you_mean(word: str, choices: list[str]) -> str:
-    """The end of a message about an unknown `word`: the nearest choice, or else all of them."""
-    by_lower = {choice.lower(): choice for choice in choices}
-    close = difflib.get_close_matches(word.lower(), by_lower, n=1, cutoff=0.6)
-    if close:
-        return f"; did you mean {by_lower[close[0]]}?"
-    return f"; the choices are {', '.join(choices)}" if choices else ""
-
-
 def _decode(data: bytes, name: str) -> tuple[str, bool]:
     """The text, and whether its encoding is certain."""
-    encoding = next((codec for mark, codec in _MARKS if data.startswith(mark)), None)
+    encoding = found.codec if (found := marked(data)) else None
     if encoding is None and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     try:
         text, certain = data.decode(encoding or "utf-8"), True
     except UnicodeDecodeError:
-        if encoding not in (None, "utf-8-sig"):
+        if encoding not in (None, "utf-8"):
             raise InputError(f"{name}: not a text file, or cut short; save it as UTF-8") from None
         text, certain = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace"), False
     text = re.sub(r"\r*\n|\r", "\n", text.rstrip("\x1a\0"))
+    if "\0" in text:
+        raise InputError(f"{name}: not a text file; expected TOML")
+    if not text.strip():
+        raise InputError(f"{name}: the file is empty")
     # Spaces that come along when text is pasted from a web page or a word processor.
     return re.sub("[\u00a0\u202f\u2009]", " ", re.sub("[\ufeff\u200b]", "", text)), certain
 

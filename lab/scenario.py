@@ -10,7 +10,8 @@ from pydantic import AfterValidator, Field, PrivateAttr, model_validator
 from ied.config import RelayConfig
 from ied.engineering.plant import Plant
 from ied.errors import InputError
-from ied.tomlfile import Table, did_you_mean, read_toml
+from ied.spelling import did_you_mean
+from ied.tomlfile import Table, read_toml
 from lab.plant.description import BUS
 from lab.scenario_events import CheckedEvent, Degrees, Kilohms, Percent, Seconds
 from lab.station import from_plant, load_station

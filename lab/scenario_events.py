@@ -4,7 +4,8 @@ from typing import Annotated, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from ied.tomlfile import Table, did_you_mean
+from ied.spelling import did_you_mean
+from ied.tomlfile import Table
 from lab.plant import actions
 from lab.plant.description import BUS
 

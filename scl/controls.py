@@ -10,6 +10,8 @@ from scl.errors import SclError
 if TYPE_CHECKING:
     from scl.model import LogicalNode
 
+_MOST_SAMPLES_A_CYCLE = 2**16 // 50  # smpCnt has 16 bits, and wraps once a second
+
 
 class Control:
     def __init__(self, node: "LogicalNode", element: Element) -> None:
@@ -120,7 +122,9 @@ class SampledValueControl(MulticastControl):
 
     @property
     def smp_mod(self) -> str:
-        return attribute(self.element, "smpMod", "SmpPerPeriod")
+        """Edition 1 has no smpMod, and its tools write 4000 all the same: nothing samples that often a cycle."""
+        usual = "SmpPerSec" if self.smp_rate > _MOST_SAMPLES_A_CYCLE else "SmpPerPeriod"
+        return attribute(self.element, "smpMod", usual)
 
     @property
     def asdus(self) -> int:

@@ -106,6 +106,9 @@ class DataSet:
         reference = f"{attribute(entry, 'ldInst', self.node.device.inst)}/{node_name(entry)}"
         path, fc, index = data_path(entry), attribute(entry, "fc"), attribute(entry, "ix")
         node = ied.node(reference)
+        if node is None and attribute(entry, "ldInst").isdigit() and not attribute(entry, "lnInst"):
+            # The sample ICD of 9-2LE, which merging units' files copy, has the node's instance in ldInst.
+            node = self.node.device.nodes.get(node_name(entry, inst="ldInst"))
         if node and not path:  # a whole logical node
             data: Data | None = Data("", "", children=node.objects)
         else:

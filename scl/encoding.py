@@ -29,11 +29,15 @@ class Encoding:
         return self.mark + utf8.decode().encode(self.codec, "xmlcharrefreplace")
 
 
+def marked(raw: bytes) -> Encoding | None:
+    """The encoding of any text that begins with a byte-order mark."""
+    return next((Encoding(codec, mark) for mark, codec in _MARKS if raw.startswith(mark)), None)
+
+
 def detect(raw: bytes) -> Encoding:
     """The encoding that the first bytes announce. A byte-order mark outranks the declaration."""
-    for mark, codec in _MARKS:
-        if raw.startswith(mark):
-            return Encoding(codec, mark)
+    if encoding := marked(raw):
+        return encoding
     if raw[1:4:2] == b"\0\0":
         return Encoding("utf-16-le")
     if raw[0:3:2] == b"\0\0":

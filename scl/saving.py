@@ -3,6 +3,7 @@
 import errno
 import os
 import shutil
+from contextlib import suppress
 from pathlib import Path
 
 
@@ -16,10 +17,7 @@ def save(path: Path, data: bytes) -> None:
     try:
         if real.exists() and not os.access(real, os.W_OK):
             raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
-        with draft.open("xb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
+        write_through(draft, data)
         if real.exists():
             shutil.copymode(real, draft)
         draft.replace(real)
@@ -28,3 +26,22 @@ def save(path: Path, data: bytes) -> None:
     finally:
         if draft.exists():
             draft.unlink()
+    sync_directory(real.parent)
+
+
+def write_through(path: Path, data: bytes) -> None:
+    """Return only when the disk has the data."""
+    with path.open("wb") as file:
+        file.write(data)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def sync_directory(directory: Path) -> None:
+    """Make a new name survive a loss of power, on the file systems that can."""
+    with suppress(OSError):
+        descriptor = os.open(directory, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

@@ -11,7 +11,7 @@ from ied.errors import InputError
 from ied.loading import relay_names
 from ied.loading_inputs import accepted_types, input_of, is_companion, sensor_class, value_leaf
 from ied.loading_nodes import relay_nodes
-from ied.loading_settings import suggestion
+from ied.spelling import suggestion
 from scl.sources import carried, publishers
 
 Row = dict[str, str | None]

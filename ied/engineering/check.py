@@ -19,6 +19,7 @@ from scl import nsd, review
 from scl.document import Element, attribute
 from scl.errors import distinct
 from scl.review import Findings
+from scl.schema import SCHEMAS
 
 CHECKS = {
     "schema": "the file against the schema of its edition",
@@ -57,18 +58,10 @@ def check_station(station: scl.Station) -> Report:
             [defect for one in readings.values() for defect in one.findings.warnings],
         )
     checks["addresses"] = _addresses(station, readings)
-    # An ICD's relay is unbound on purpose, and belongs to no plant yet.
-    sound = {name: one for name, one in readings.items() if not one.findings.errors and name != TEMPLATE}
-    if sound:
-        checks |= {"inputs": Findings(), "settings": Findings(), "timing": Findings()}
-        for reading in sound.values():
-            check_inputs(reading, checks["inputs"])
-            check_trip_path(station, reading, checks["inputs"])
-            _timing(reading, checks["timing"])
-
-        check_settings(sound, checks["settings"])
-    if readings and len(sound) == len(readings):
-        check_agreement(readings, checks.setdefault("agreement", Findings()))
+    sound = _sound(readings)
+    checks |= check_relays(readings)
+    for reading in sound.values():
+        check_trip_path(station, reading, checks["inputs"])
     checks["others"] = _others(station, readings)
 
     errors = {defect for findings in checks.values() for defect in findings.errors}
@@ -78,6 +71,26 @@ def check_station(station: scl.Station) -> Report:
         if name in checks
     }
     return Report(station, list(readings), [one.config for one in sound.values()], ordered)
+
+
+def check_relays(readings: Mapping[str, Reading]) -> dict[str, Findings]:
+    """The checks whose result a setting can change."""
+    sound = _sound(readings)
+    if not sound:
+        return {}
+    checks = {"inputs": Findings(), "settings": Findings(), "timing": Findings()}
+    for reading in sound.values():
+        check_inputs(reading, checks["inputs"])
+        _timing(reading, checks["timing"])
+    check_settings(sound, checks["settings"])
+    if len(sound) == len(readings):
+        check_agreement(readings, checks.setdefault("agreement", Findings()))
+    return checks
+
+
+def _sound(readings: Mapping[str, Reading]) -> dict[str, Reading]:
+    # An ICD's relay is unbound on purpose, and belongs to no plant yet.
+    return {name: one for name, one in readings.items() if not one.findings.errors and name != TEMPLATE}
 
 
 def _timing(reading: Reading, findings: Findings) -> None:
@@ -106,7 +119,14 @@ def _types_used(station: scl.Station, ieds: set[str]) -> set[Element]:
 def _schema(station: scl.Station, ours: set[str]) -> Findings:
     findings, types = Findings(), _types_used(station, ours)
     only_ours = bool(ours) and ours == station.ieds.keys()
-    for violation in scl.validate(station):
+    violations = scl.validate(station)
+    if violations and station.edition == "2.1" and station.schema_version > SCHEMAS["2.1"]:
+        cause = (
+            f"schema: the file is of version {station.schema_version}, whose schema is not at hand; "
+            f"it departs from {SCHEMAS['2.1']} in {len(violations)} place(s)"
+        )
+        return Findings([], [station.document.defect(station.document.root, cause)])
+    for violation in violations:
         lineage = [] if violation.element is None else [violation.element, *violation.element.iterancestors()]
         needed = only_ours or violation.ied in ours or not types.isdisjoint(lineage)
         (findings.errors if needed else findings.warnings).append(violation.defect)

@@ -9,7 +9,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, Pl
 from elements.settings import Setting, Value, declared
 from ied import model
 from ied.model import Mode, NodeType
-from ied.tomlfile import Table, did_you_mean
+from ied.spelling import did_you_mean
+from ied.tomlfile import Table
 
 # The bus and unit nodes are not here: their settings are the plant data themselves.
 TABLES = {

@@ -7,8 +7,7 @@ from pathlib import Path
 import scl
 from elements.settings import Value
 from ied.config import RelayConfig
-from ied.engineering.check_agreement import check_agreement
-from ied.engineering.check_protection import check_inputs, check_settings
+from ied.engineering.check import check_relays
 from ied.errors import InputError
 from ied.loading import Reading, read_relay, relay_names
 from ied.loading_settings import setting_holder
@@ -16,8 +15,6 @@ from ied.mms.channel import Apply, Note
 from ied.mms.library import Access
 from ied.mms.server import Refusal
 from ied.saved import Saved, load_in_force, overrides_of, setting_values, write_saved
-from ied.timing import timing_defects
-from scl.review import Findings
 
 
 class SettingStore:
@@ -82,10 +79,4 @@ class SettingStore:
 def _errors(readings: Mapping[str, Reading]) -> list[str]:
     """Those of `statorguard check` that a setting can cause."""
     sound = {name: reading for name, reading in readings.items() if not reading.findings.errors}
-    findings = Findings()
-    for reading in sound.values():
-        check_inputs(reading, findings)
-    check_settings(sound, findings)
-    check_agreement(sound, findings)
-    timing = [f"{name}: {text}" for name, reading in sound.items() for text in timing_defects(reading.config)]
-    return timing + list(map(str, findings.errors))
+    return [str(defect) for findings in check_relays(sound).values() for defect in findings.errors]

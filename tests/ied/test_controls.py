@@ -24,6 +24,7 @@ def test_a_goose_block_has_the_shape_of_its_data_set():
     [
         ('smpRate="80"', 50, 4000),
         ('smpRate="256"', 60, 15360),
+        ('smpRate="4000"', 50, 4000),
         ('smpRate="4800" smpMod="SmpPerSec"', 50, 4800),
     ],
 )
@@ -52,3 +53,10 @@ def test_a_real_merging_units_streams(shared_data):
     (stream,) = [one for one in streams if getattr(one.control, "sv_id", "") == "XAT_242_M1_PhsMeas1"]
     assert (stream.control.rate, stream.control.address.vlan_id, defects) == (4000, 0x3E9, [])
     assert stream.members[7] == "MUSV/U4TVTR4.VolSv.instMag.i"
+
+
+def test_a_data_set_with_instance_numbers_in_ld_inst_as_in_the_sample_icd_of_9_2le():
+    change = ('ldInst="MU" lnClass="TVTR" lnInst="1"', 'ldInst="1" lnClass="TVTR"')
+    streams, defects = station_streams(parse(STATION, change), 50)
+    assert not defects
+    assert streams[-1].members == ("MU/TVTR1.VolSv.instMag.i", "MU/TVTR2.VolSv.instMag.i")

@@ -1,6 +1,7 @@
 import copy
 import pickle
 import random
+import re
 
 import pytest
 from lxml import etree
@@ -146,7 +147,15 @@ def test_new_names_and_addresses_are_followed(tree):
 
 
 @pytest.mark.parametrize(
-    "style", ["whole objects", "no control block", "opaque intAddr", "intAddr with more", "quality beside"]
+    "style",
+    [
+        "whole objects",
+        "no control block",
+        "opaque intAddr",
+        "intAddr with more",
+        "intAddr as a path",
+        "quality beside",
+    ],
 )
 def test_bindings_as_other_tools_write_them(tree, style):
     expected = load(tree)
@@ -159,10 +168,31 @@ def test_bindings_as_other_tools_write_them(tree, style):
             ext_ref.set("intAddr", f"/SPS/ST/+/App1.{n}")
         elif style == "intAddr with more":
             ext_ref.attrib.update({"intAddr": ext_ref.get("intAddr") + "|q=0x1807", "desc": ""})
+        elif style == "intAddr as a path":
+            ext_ref.set("intAddr", "PROT/Inputs." + ext_ref.get("intAddr"))
+            etree.strip_attributes(ext_ref, "desc", "pServT", "pLN", "pDO", "pDA")
         else:
             ext_ref.addprevious(copy.deepcopy(ext_ref))
             ext_ref.getprevious().set("daName", "q")
     assert load(tree) == expected
+
+
+def test_inputs_without_any_name_are_known_by_their_sources_but_a_phase_is_not_guessed():
+    tree = Tree(injection=True)
+    expected = load(tree)
+    for node in ("PeerGGIO1", "PeerGGIO2"):
+        etree.strip_attributes(tree.node("G1", node).find("Inputs"), "intAddr", "desc", "pDO", "pDA")
+    assert load(tree) == expected
+    etree.strip_attributes(tree.ext_ref("G1", "MetMMXU1", "VN"), "intAddr", "desc")
+    with pytest.raises(scl.SclError, match=r"bound to intAddr '', .* the choices are .*VN"):
+        load(tree)
+
+
+def test_namespace_prefixes_and_dropped_defaults_give_the_same_relay(tree):
+    expected = load(tree)
+    etree.strip_attributes(tree.root, "valKind", "valImport", "multicast", "smpMod", "unit", "srcLNClass")
+    text = re.sub(rb"<(/?)(?=[A-Za-z])", rb"<\1ns0:", tree.bytes()).replace(b'xmlns="', b'xmlns:ns0="')
+    assert load_relay(scl.parse_station(text, "station.scd"), "G1") == expected
 
 
 def test_a_rebound_input_changes_the_subscriptions(tree):

@@ -1,4 +1,6 @@
 import json
+import resource
+from functools import partial
 
 import pytest
 
@@ -131,8 +133,12 @@ def test_a_client_that_is_not_named_cannot_set(rig, unchanged):
 
 
 def test_a_change_that_cannot_be_saved_is_not_made(rig, writer, unchanged):
-    rig.state_dir.joinpath("G1.settings.tmp").symlink_to("/dev/full")
-    assert write(writer, PICKUP, 9.0) == "hardware-fault"
+    limit = partial(resource.prlimit, rig.host.pid, resource.RLIMIT_FSIZE)
+    usual = limit()
+    limit((10, usual[1]))  # as a disk that fills in mid-write
+    answer = write(writer, PICKUP, 9.0)
+    limit(usual)
+    assert answer == "hardware-fault"
     assert read(writer, PICKUP) != 9
 
 

@@ -157,3 +157,12 @@ def test_a_vendors_own_file_has_no_error(shared_data, name):
     report = check_station(scl.read_station(shared_data / "scl" / name))
     assert errors(report) == []
     assert "the file has no statorguard relay" in warnings(report)
+
+
+def test_a_file_of_a_later_schema_is_not_failed_for_its_new_attributes():
+    tree = Tree()
+    tree.one("//IED[@name='G1']").set("uuid", "6f1d2c3a-0000-4000-8000-000000000001")
+    assert not check_station(tree.station()).passed
+    tree.root.attrib.update({"revision": "C", "release": "5"})
+    report = check_station(tree.station())
+    assert report.passed and "version 2007C5" in report.checks["schema"].warnings[0].text
