@@ -28,6 +28,7 @@ COMMANDS = (
     "bind",
     "papers",
 )
+_READER_GONE = 141  # as shells report a program that was ended by a closed pipe
 
 
 def _root(version: bool = typer.Option(False, "--version", help="Print the version.")) -> None:
@@ -56,11 +57,33 @@ def main(arguments: list[str] | None = None) -> None:
             stream.reconfigure(errors="backslashreplace")
     arguments = sys.argv[1:] if arguments is None else arguments
     try:
-        build_app(arguments)(arguments, prog_name="statorguard")
+        _run(arguments)
+    except BrokenPipeError:
+        _drop_output()
+        sys.exit(_READER_GONE)
     except (InputError, SclError, SettingError, WireError) as error:
         _fail(str(error))
     except OSError as error:
         _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+
+
+def _run(arguments: list[str]) -> None:
+    try:
+        build_app(arguments)(arguments, prog_name="statorguard")
+    except SystemExit as ending:
+        if isinstance(ending.__context__, BrokenPipeError):  # typer would report it as a failed check
+            raise BrokenPipeError from None
+        try:
+            sys.stdout.flush()
+        except OSError as error:
+            _drop_output()
+            raise OSError(error.errno, error.strerror, "standard output") from None
+        raise
+
+
+def _drop_output() -> None:
+    """What could not be written must not be tried again as the interpreter ends."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _fail(message: str) -> None:

@@ -4,6 +4,8 @@ import csv
 import math
 import re
 
+from lab.records import units
+
 SPACES = " "  # as a delimiter: any run of white space
 
 _GROUPING = r"[ '’\u00a0\u202f]"
@@ -16,10 +18,11 @@ _NUMBER = {
     for mark, other in (".,", ",.")
 }
 _CLOCK = re.compile(
-    r"(?:(\d{1,4}[/.-]\d\d?[/.-]\d{1,4})[ T]+)?"
-    r"(?:(\d\d?):)?(\d\d?):(\d\d(?:[.,]\d+)?) ?([AP]M)?(?:Z|[+-]\d\d:?\d\d)?",
+    r"(?:(\d{1,4}[/.-](?:\d\d?|[a-z]{3})[/.-]\d{1,4}|\d days?)[ T]+)?"
+    r"(?:(\d\d?):)?(\d\d?):(\d\d(?:[.,]\d+|:\d{3})?) ?([AP]M)?(?:Z|[+-]\d\d:?\d\d)?",
     re.ASCII | re.I,
 )
+_DURATION = re.compile(r"([+-]?[0-9]+(?:[.,][0-9]+)?(?:[eE][+-]?[0-9]{1,3})?) ?([^\W\d]{1,12})")
 _PLAIN = str.maketrans("０１２３４５６７８９．＋－−", "0123456789.+--")
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "#nv", "null", "none", "inf", "infinity", "∞"}
 _STATES = {"true": 1.0, "false": 0.0, "wahr": 1.0, "falsch": 0.0, "vrai": 1.0, "faux": 0.0}
@@ -46,7 +49,14 @@ def decimal_marks(cell: str) -> str:
 
 
 def is_clock(cell: str) -> bool:
-    return ":" in cell and _CLOCK.fullmatch(cell) is not None
+    """A time that carries its own unit: "12:00:00.001", or "0.5 ms"."""
+    return (":" in cell and _CLOCK.fullmatch(cell) is not None) or _duration(cell) is not None
+
+
+def _duration(cell: str) -> float | None:
+    match = _DURATION.fullmatch(cell)
+    factor = units.seconds(match[2]) if match else None
+    return float(match[1].replace(",", ".")) * factor if match and factor else None
 
 
 def is_value(cell: str) -> bool:
@@ -69,12 +79,14 @@ def number(cell: str, mark: str) -> float:
     raise ValueError(cell)
 
 
-def time_of_day(cell: str) -> float:
-    """Seconds since midnight. A date before the time is not used: records are shorter than a day."""
+def clock_time(cell: str) -> float:
+    """In seconds. A date before a time of day is not used: records are shorter than a day."""
+    if (duration := _duration(cell)) is not None:
+        return duration
     match = _CLOCK.fullmatch(cell)
     if not match:
         raise ValueError(cell)
     hours = int(match[2] or 0)
     if match[5]:
         hours = hours % 12 + (12 if match[5].upper() == "PM" else 0)
-    return hours * 3600 + int(match[3]) * 60 + float(match[4].replace(",", "."))
+    return hours * 3600 + int(match[3]) * 60 + float(re.sub("[,:]", ".", match[4]))

@@ -9,9 +9,10 @@ from pathlib import Path
 
 from ied.errors import InputError
 from lab.records.model import MAX_CHANNELS, MAX_RATES, Analog, Header
-from lab.records.text import quoted, split_lines
+from lab.records.text import quoted, split_lines, without_marks
 
 FILE_TYPES = ("ASCII", "BINARY", "BINARY32", "FLOAT32")
+_COUNTS = re.compile(r"\d+ *, *\d+ *A *, *\d+ *D", re.I)
 _DATE = re.compile(r"(\d{1,4})[/.-](\d\d?)[/.-](\d{1,4})[, ]+(\d\d?): ?(\d\d?): ?(\d\d?)(?:[.,:](\d{1,12}))?")
 
 
@@ -36,7 +37,7 @@ class Configuration:
 
 class _Lines:
     def __init__(self, path: Path, text: str, first_line: int) -> None:
-        lines = enumerate(split_lines(text.replace("\x1a", "").replace("\0", "")), first_line)
+        lines = enumerate(split_lines(without_marks(text)), first_line)
         self._lines = [(number, line) for number, line in lines if line.strip()][::-1]
         self.path = path
         self.number = first_line
@@ -50,7 +51,7 @@ class _Lines:
         if not self._lines:
             raise InputError(f"{self.path}: the configuration ends after line {self.number}, before {what}")
         self.number, self.text = self._lines.pop()
-        return [field.strip() for field in self.text.split(",")]
+        return [field.strip().strip('"') for field in self.text.split(",")]
 
     def error(self, cause: str) -> InputError:
         return InputError(f"{self.path}, line {self.number}: {cause}")
@@ -77,10 +78,9 @@ class _Lines:
 
 def parse_configuration(path: Path, text: str, first_line: int = 1) -> Configuration:
     lines = _Lines(path, text, first_line)
-    station, device, year = [*lines.take("the station name"), "", ""][:3]
-    revision = int(year) if re.fullmatch(r"[12][0-9]{3}", year) else 1991
+    station, device, revision = _identity(lines)
     analog_count, digital_count = _channel_counts(lines)
-    analog = [_analog(lines, number) for number in range(1, analog_count + 1)]
+    analog = [_analog(lines, number, revision) for number in range(1, analog_count + 1)]
     digital = [_digital(lines, number) for number in range(1, digital_count + 1)]
     frequency = _frequency(lines)
     rates, samples = _rates(lines)
@@ -89,7 +89,7 @@ def parse_configuration(path: Path, text: str, first_line: int = 1) -> Configura
     file_type = lines.take("the file type")[0].upper()
     if file_type not in FILE_TYPES:
         raise lines.error(f"the file type should be one of {', '.join(FILE_TYPES)}, not {quoted(lines.text)}")
-    multiplier = _real(lines.peek()) or 1.0
+    multiplier = _real(lines.peek().replace(",", ".") if revision > 1991 else lines.peek()) or 1.0
     if not 1e-12 <= multiplier <= 1e12:
         lines.take("the time multiplier")
         raise lines.error(f"the time multiplier cannot be {multiplier:g}")
@@ -117,6 +117,16 @@ def _real(field: str) -> float | None:
     return value if math.isfinite(value) else None
 
 
+def _identity(lines: _Lines) -> tuple[str, str, int]:
+    if _COUNTS.fullmatch(lines.peek()):
+        return "", "", 1991  # the first line is empty
+    fields = lines.take("the station name")
+    for at in range(len(fields) - 1, 1, -1):  # the station's name may hold commas
+        if re.fullmatch(r"(19|20)[0-9]{2}", fields[at]):
+            return ", ".join(fields[: at - 1]), fields[at - 1], int(fields[at])
+    return fields[0], ", ".join(filter(None, fields[1:])), 1991
+
+
 def _channel_counts(lines: _Lines) -> tuple[int, int]:
     fields = [field.upper() for field in lines.take("the channel counts") if field]
     counts = {field[-1]: field[:-1].strip() for field in fields[1:]}
@@ -129,7 +139,7 @@ def _channel_counts(lines: _Lines) -> tuple[int, int]:
     return analog, digital
 
 
-def _analog(lines: _Lines, number: int) -> tuple[Analog, Conversion]:
+def _analog(lines: _Lines, number: int, revision: int) -> tuple[Analog, Conversion]:
     fields = lines.take(f"analog channel {number}")
     while len(fields) > 13 and not fields[-1]:
         fields.pop()
@@ -138,11 +148,13 @@ def _analog(lines: _Lines, number: int) -> tuple[Analog, Conversion]:
             f"analog channel {number} should have 10 or 13 fields, not {quoted(lines.text)}; "
             "check the channel counts on the second line"
         )
-    if len(fields) > 13:
-        extra = len(fields) - 13
-        if _real(fields[4 + extra]) is not None or fields[-1].upper() not in ("P", "S"):
+    sided = fields[-1].upper() in ("P", "S")
+    width = 10 if revision == 1991 and not sided and len(fields) < 13 and fields[-1] else 13
+    if len(fields) > width:
+        extra = len(fields) - width
+        if _real(fields[4 + extra]) is not None or (width == 13 and not sided):
             raise lines.error(
-                f"analog channel {number} has {len(fields)} fields, not 13; write decimals with a point"
+                f"analog channel {number} has {len(fields)} fields, not {width}; write decimals with a point"
             )
         fields[1 : 2 + extra] = [",".join(fields[1 : 2 + extra])]  # a comma in the name
     _, name, phase, circuit, unit, a, b, skew, _, highest, primary, secondary, side = [*fields, *[""] * 6][
@@ -173,7 +185,8 @@ def _digital(lines: _Lines, number: int) -> str:
             f"expected digital channel {number}, not {quoted(lines.text)}; "
             "check the channel counts on the second line"
         )
-    return fields[1] or f"D{number}"
+    extra = max(len(fields) - 5, 0) if fields[-1] in ("0", "1") else 0  # commas in the name
+    return ",".join(fields[1 : 2 + extra]) or f"D{number}"
 
 
 def _frequency(lines: _Lines) -> float | None:
@@ -185,7 +198,7 @@ def _frequency(lines: _Lines) -> float | None:
             f"expected the line frequency, not {quoted(lines.text)}; "
             "check the channel counts on the second line"
         )
-    return lines.real(fields[0], "the line frequency", 0.0) or None
+    return lines.real(re.sub("(?i) *Hz$", "", fields[0]), "the line frequency", 0.0) or None
 
 
 def _rates(lines: _Lines) -> tuple[tuple[tuple[float, int], ...], int]:

@@ -13,11 +13,16 @@ from lab.records.text import quoted
 _DELIMITERS = ("\t", ";", "|", ",", cells.SPACES)
 _TIME_NAME = re.compile(
     r"(?:\d+[-_. ]+)?(?:(?:rel(?:ative|\.)?|elapsed|sample|date)[ _/]?)?"
-    r"(?:t|x|x[-_ ]?(?:axis|value)|time(?:[ _]?stamp)?s?|zeit|temps|tiempo|tempo|tijd|tid|czas"
+    r"(?:t|x|x[-_ ]?(?:axis|value)|time(?:[ _]?(?:stamp|offset))?s?|elapsed|zeit|temps|tiempo|tempo|tijd|tid|czas"
     r"|время|时间|時間)",
     re.I,
 )
-_HEADING_UNIT = re.compile(r"(.*?) ?(?:[(\[]([^()\[\]]*)[)\]]|(?: in |[/_, ]) ?([^\s/_,]+))")
+_HEADING_UNIT = re.compile(
+    r"(.*?) ?(?:[(\[]([^()\[\]]*)[)\]]|(?: in |[/_, ]|-(?=[mun]?s$)|(?=Ms$|Us$)) ?([^\s/_,]+))"
+)
+# Instruments that write their settings as a table, with a column for each channel.
+_NAMES_KEY = re.compile(r"trace ?name|signal", re.I)
+_UNITS_KEY = re.compile(r"(?:v|vert(?:ical)?|y)[ _]?units?(?:_label)?", re.I)
 
 Row = list[str]
 
@@ -29,7 +34,7 @@ class Layout:
     skip: int  # lines before the first sample
     width: int  # cells that a row may fill
     time_column: int
-    clock: bool  # times are hh:mm:ss
+    clock: bool  # times carry their own unit, as hh:mm:ss does
     stamp_s: float
     columns: tuple[int, ...]
     channels: tuple[Analog, ...]
@@ -49,7 +54,10 @@ def find_layout(path: Path, lines: list[str]) -> Layout:
     numeric = sorted({i for found in typical for i in found if i >= lead})
     skip = _first_sample(rows, values, lead)
     body = [(n, row) for n, row in enumerate(rows[skip:], skip + 1) if lead in values[n - 1]]
-    headings, unit_row = _headings([row for row in rows[:skip] if any(row)], numeric)
+    preamble = [row for row in rows[:skip] if any(row)]
+    headings, unit_row = _headings(preamble, numeric)
+    headings = _keyed(preamble, _NAMES_KEY, numeric, "Time") or headings
+    unit_row = _keyed(preamble, _UNITS_KEY, numeric, _cell(unit_row, 0)) or unit_row
     width = len(headings) or max(len(row) for _, row in body)
     if numeric[-1] >= width and headings:
         line = next((n for n, row in body if any(row[width:])), skip + 1)
@@ -142,17 +150,39 @@ def _headings(above: list[Row], numeric: list[int]) -> tuple[Row, Row]:
 
     def holds_units(row: Row) -> bool:
         given = [_cell(row, i) for i in numeric if _cell(row, i)]
-        if not given or any(_TIME_NAME.fullmatch(_channel(cell, "", 0).short_id) for cell in given):
+        if not given or _UNITS_KEY.fullmatch(row[0]):
+            return False
+        if any(_TIME_NAME.fullmatch(_channel(cell, "", 0).short_id) for cell in given):
             return False
         timed = any(units.seconds(cell) or cell.lower() == "sequence" for cell in given[:2])
         return timed or all(units.electrical(cell) or cell[0] in "([" or cell == "-" for cell in given)
 
+    def names_the_time(row: Row) -> bool:
+        named = any(_TIME_NAME.fullmatch(_channel(_cell(row, i), "", 0).short_id) for i in numeric)
+        return named and covers(row) and not any(map(cells.is_clock, row))
+
     above = [[row[0].lstrip("#% "), *row[1:]] for row in above[-3:]]
     above = [row for row in above if not all(set(cell) <= set("-=") for cell in row)]
+    if names := next((row for row in reversed(above) if names_the_time(row)), None):
+        # Units stand below the names or above them, and a row of descriptions may follow.
+        at = above.index(names)
+        return names, next(filter(holds_units, above[at + 1 :] + above[:at][-1:]), [])
     unit_row = above.pop() if above and holds_units(above[-1]) else []
     if above and covers(above[-1]) and not (unit_row and _is_setting(above[-1], numeric)):
         return above[-1], unit_row
     return (unit_row if covers(unit_row) else []), unit_row
+
+
+def _keyed(preamble: list[Row], key: re.Pattern[str], numeric: list[int], for_time: str) -> Row:
+    """A line of the settings, such as "VUnit,V,kV", laid over the columns. Its key stands above the time."""
+    for row in preamble:
+        given = [cell for cell in row[1:] if cell]
+        if key.fullmatch(row[0]) and numeric == list(range(len(numeric))):
+            if len(given) == len(numeric):
+                return given
+            if len(given) == len(numeric) - 1:
+                return [for_time, *given]
+    return []
 
 
 def _is_setting(row: Row, numeric: list[int]) -> bool:
@@ -225,7 +255,14 @@ def _time_column(
         times = [cells.number(_cell(row, first), decimal) for _, row in body]
     except ValueError:
         times = []
-    if times and times == sorted(times) and any(time % 1 for time in times):
+    for i, heading in enumerate(headings):
+        if i not in channels and len(heading) > 1 and _TIME_NAME.fullmatch(_channel(heading, "", i).short_id):
+            raise InputError(
+                f"{path}, line {body[0][0]}: {quoted(_cell(body[0][1], i))} in column {quoted(heading)} is not "
+                "a time; write seconds, or a time of day such as 12:00:00.001"
+            )
+    measured = units.electrical(channels[first].unit)
+    if times and not measured and times == sorted(times) and any(time % 1 for time in times):
         warnings.append(
             f"{path}: no column is headed 'Time'; {quoted(channels[first].id)} is taken as the time"
         )

@@ -11,6 +11,7 @@ from lab.records.dat import open_combined, open_pair
 from lab.records.model import MAX_FILE_BYTES, MAX_RUNS, Record, Source
 from lab.records.table import open_table
 from lab.records.timing import DeclaredRates, StampedTimes, pauses
+from wire.capture import is_capture
 
 _OTHER_FILES = {
     b"PK\x03\x04": "a zip archive or a workbook; unpack it, or save the sheet as CSV",
@@ -48,6 +49,8 @@ def _open(path: Path) -> Source:
             return open_table(path, named=True)  # some oscilloscopes call their tables .dat
         except InputError:
             raise lone from None
+    if is_capture(path):
+        raise InputError(f"{path}: this is a capture of frames, not a record; `statorguard decode` shows it")
     for magic, what in _OTHER_FILES.items():
         if head.startswith(magic):
             raise InputError(f"{path}: this is {what}")

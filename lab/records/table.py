@@ -36,7 +36,9 @@ class Table:
         for numbers, table in self._tables(warnings):
             times, values = table[:, 0], table[:, 1:]
             if self.layout.clock:
-                times = np.unwrap(np.append(times[0] if last < 0 else last, times), period=_DAY_S)[1:]
+                times = np.unwrap(np.append(last if math.isfinite(last) else times[0], times), period=_DAY_S)[
+                    1:
+                ]
             back = np.flatnonzero(np.diff(times, prepend=last) < 0)
             if len(back):
                 raise InputError(
@@ -104,7 +106,7 @@ class Table:
         row += [""] * (layout.width - len(row))
         cell = row[layout.time_column]
         try:
-            values = [cells.time_of_day(cell) if layout.clock else cells.number(cell, layout.decimal)]
+            values = [cells.clock_time(cell) if layout.clock else cells.number(cell, layout.decimal)]
         except ValueError:
             values = [math.nan]
         if not math.isfinite(values[0]):

@@ -8,22 +8,15 @@ from pathlib import Path
 
 from ied.errors import InputError
 from lab.records.model import MAX_LINE_CHARACTERS
+from scl.encoding import marked
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _SNIFF_BYTES = 2**16
 
 
 def detect_encoding(head: bytes) -> str:
     """The encoding of a file that begins with `head`. A legacy code page is a guess."""
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
-            return encoding
+    if found := marked(head):
+        return found.codec
     start = head[:400]
     if start[1::2].count(0) > len(start) / 4:
         return "utf-16-le"
@@ -53,18 +46,25 @@ def encoding_warnings(path: Path, encoding: str) -> list[str]:
     ]
 
 
+def without_marks(text: str) -> str:
+    """Without byte-order marks, padding and the DOS end-of-file mark."""
+    return text.replace("\ufeff", "").replace("\x1a", "").replace("\0", "")
+
+
 def split_lines(text: str) -> list[str]:
     return re.split(r"\r*\n|\r", text)
 
 
 def read_lines(path: Path, encoding: str, offset: int = 0) -> Iterator[str]:
-    """Each line without its end, whichever system wrote it, and without the DOS end-of-file mark."""
+    """Each line without its end, whichever system wrote it."""
     with path.open("rb") as file:
         file.seek(offset)
         text = io.TextIOWrapper(file, encoding, errors="replace")
         rest, count = "", 0
         while block := text.read(2**18):
-            *lines, rest = (rest + block.replace("\x1a", "").replace("\0", "")).split("\n")
+            if not count and not rest and not block.strip("\0"):
+                raise InputError(f"{path}: begins with nothing but zero bytes")
+            *lines, rest = (rest + without_marks(block)).split("\n")
             count += len(lines)
             yield from lines
             if len(rest) > MAX_LINE_CHARACTERS:

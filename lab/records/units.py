@@ -7,6 +7,7 @@ _PREFIXES |= {"к": 1e3, "К": 1e3, "м": 1e-3}
 _WORDS = {"kilo": "k", "milli": "m", "micro": "u", "nano": "n"}
 _ELECTRICAL = {"V": r"v|volts?|в", "A": r"a|amps?|amperes?|а"}
 _TIME = {"": 1.0, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12}
+_TIME |= {"м": 1e-3, "мк": 1e-6}
 
 
 def electrical(unit: str) -> tuple[str, float] | None:
@@ -24,7 +25,7 @@ def seconds(unit: str) -> float | None:
     unit = _short_prefix(unit).lower()
     if unit in ("min", "minutes"):
         return 60.0
-    match = re.fullmatch(r"(.?)(?:s|secs?|seconds?|sek|sekunden?)\.?", unit)
+    match = re.fullmatch(r"(.?|мк)(?:s|secs?|seconds?|sek|sekunden?|с|сек)\.?", unit)
     return _TIME.get(match[1]) if match else None
 
 

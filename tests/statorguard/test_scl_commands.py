@@ -1,4 +1,7 @@
+import os
 import resource
+import subprocess
+import sys
 
 import pytest
 
@@ -64,3 +67,29 @@ def test_a_write_that_fails_leaves_the_file_as_it_was(theirs):
     assert f"{theirs}: File too large" in done.stderr
     assert theirs.read_bytes() == before
     assert sorted(path.name for path in theirs.parent.iterdir()) == ["plant.toml", "theirs.scd"]
+
+
+@pytest.mark.parametrize("units", [1, 8], ids=["within the buffer", "beyond it"])
+def test_a_closed_pipe_is_quiet_and_is_no_failed_check(tmp_path, units):
+    (tmp_path / "station.scd").write_bytes(station_bytes(units))
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = [sys.executable, "-m", "statorguard", "bind", tmp_path / "station.scd"]
+    done = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE)
+    os.close(writer)
+    assert (done.returncode, done.stderr) == (141, b"")
+
+
+@pytest.mark.parametrize(
+    ("command", "content", "cause"),
+    [
+        ("init", b"", "the file is empty"),
+        ("init", b"\xd4\xc3\xb2\xa1\2\0\4\0\1", "not a text file"),
+        ("inspect", b"\xd4\xc3\xb2\xa1\2\0\4\0\1", "this is a capture of frames"),
+        ("inspect", bytes(4096), "begins with nothing but zero bytes"),
+    ],
+    ids=["empty", "binary", "capture", "zeros"],
+)
+def test_a_file_of_the_wrong_kind_is_named(tmp_path, command, content, cause):
+    (tmp_path / "given").write_bytes(content)
+    assert run(command, "given", status=2, cwd=tmp_path).stderr.startswith(f"error: given: {cause}")

@@ -1,6 +1,6 @@
 import json
 import tracemalloc
-from datetime import datetime
+from datetime import date, datetime
 
 import comtrade
 import numpy as np
@@ -192,6 +192,35 @@ def test_errors_name_the_place(tmp_path, suffix, old, new, message):
     path = write_comtrade(tmp_path, COUNTS).with_suffix(suffix)
     edit(path, old, new)
     with pytest.raises(InputError, match=message):
+        read_record(path)
+
+
+@pytest.mark.parametrize(
+    ("year", "old", "new", "station", "first", "digital"),
+    [
+        (1999, b"Station,", b"Plant, Unit 1,", "Plant, Unit 1", "V0", "D0"),
+        (1991, b"Station,Device", b"", "", "V0", "D0"),
+        (1999, b"V0,,,kV", b'"V0",,,"kV"', "Station", "V0", "D0"),
+        (1991, b"V0,", b"V0,bus,", "Station", "V0,bus", "D0"),
+        (1999, b"D0,", b"CB,closed,", "Station", "V0", "CB,closed"),
+        (1999, b"\n60\r", b"\n60 Hz\r", "Station", "V0", "D0"),
+    ],
+)
+def test_untidy_configurations(tmp_path, year, old, new, station, first, digital):
+    path = write_comtrade(tmp_path, COUNTS, BITS, year=year)
+    edit(path, old, new)
+    record = read_record(path)
+    header = record.header
+    assert (header.station, header.analog[0].id, header.digital[0]) == (station, first, digital)
+    assert (header.analog[0].unit, header.frequency_hz, header.start.date()) == ("kV", 60, date(2021, 3, 4))
+    assert np.array_equal(record.load().analog, 0.5 * COUNTS + 1)
+
+
+def test_decimal_commas_are_never_misread(tmp_path):
+    path = write_comtrade(tmp_path, COUNTS, rates=[], timemult="0,5")
+    assert read_record(path).duration_s == pytest.approx(0.0245)
+    edit(write_comtrade(tmp_path, COUNTS, year=1991), b"0.5", b"0,5")
+    with pytest.raises(InputError, match=r"line 3: .* decimals with a point"):
         read_record(path)
 
 

@@ -33,6 +33,16 @@ FORMS = {
             ["1 23:59:59.999", "2 00:00:00.000", "2 00:00:00.001", "2 00:00:00.002"], ROWS, strict=True
         )
     ),
+    "units above the names": "ms,V,V\nTime,VA,VN\n" + body("{},{},{}", 1e3),
+    "descriptions below the units": "Time,VA,VN\nms,V,V\n,Terminal,Neutral\n" + body("{},{},{}", 1e3),
+    "a unit in each time": "Time,VA,VN\n" + body("{} msec,{},{}", 1e3),
+    "milliseconds after a colon": "Time,VA,VN\n" + body("10:11:12:00{n},{1},{2}"),
+    "a month's name": "Time,VA,VN\n" + body("02-Jan-2020 10:11:12.00{n},{1},{2}"),
+    "days and a time": "Time,VA,VN\n" + body("0 days 00:00:00.00{n}000,{1},{2}"),
+    **{
+        heading: f"{heading},VA,VN\n" + body("{:.0f},{},{}", 1e3)
+        for heading in ("TimeMs", "Time-ms", "Elapsed ms", "time_offset_ms", "Время (мс)")
+    },
     "PicoScope": "Time,Channel A,Channel B\n(µs),(V),(mV)\n\n" + body("{},{},{}", 1e6),
     "Keysight": "x-axis,1,2\nsecond,Volt,Volt\n" + body("{:+E},{:+E},{:+E}"),
     "Rohde & Schwarz": "in s,C1 in V,C2 in V\n" + PLAIN,
@@ -71,6 +81,22 @@ def test_names_and_units(tmp_path):
     assert found == [("G1.VN", "kV"), ("V_A", ""), ("I", "mA"), ("U_S", "")]
 
 
+@pytest.mark.parametrize(
+    "settings",
+    [
+        '"TraceName","U1","U0"\n"VUnit","V","kV"\n"Date","2020/01/02","2020/01/02"\n"Time","10:11:12","10:11:12"\n',
+        '"VERT_UNITS","S","V","kV"\n"SIGNAL","X-Axis","U1","U0"\n"DATA"\n',
+        "Vertical Units,V,kV\nZero Index,3,3\n\nTIME,U1,U0\n",
+    ],
+    ids=["Yokogawa", "Hioki", "Tektronix"],
+)
+def test_names_and_units_among_an_instruments_settings(tmp_path, settings):
+    (tmp_path / "a.csv").write_text(settings + PLAIN)
+    check(tmp_path / "a.csv")
+    found = [(channel.id, channel.unit) for channel in read_record(tmp_path / "a.csv").analog]
+    assert found == [("U1", "V"), ("U0", "kV")]
+
+
 def test_empty_and_over_range_cells_are_missing(tmp_path):
     (tmp_path / "a.csv").write_text("Time,A,B\n0,,1\n1,-∞,2\n2,9.9E37,3\n3,5,4\n", encoding="utf-8")
     record = read_record(tmp_path / "a.csv")
@@ -89,6 +115,8 @@ def test_empty_and_over_range_cells_are_missing(tmp_path):
         ("Time,VA,VN\n" + PLAIN.replace("-0.001", "#REF!"), "line 2: expected a time"),
         ("Time,VA,VN\n" + PLAIN + PLAIN, "line 6: the time goes back"),
         ("VA,VN\n1,2\n-1,3\n4,4\n", "no time column among 'VA, VN'"),
+        ("Time,VA,VN\nnoon,1.5,0\nnoon,2.5,0\n", "line 2: 'noon' in column 'Time' is not a time"),
+        ("CH1(V),CH2(V)\n1.5,0\n2.5,0\n", "no time column"),
         ("Time (cycles),VA,VN\n" + PLAIN, "unit 'cycles'"),
         ("Time,VA\n1,2\n1,3\n", "same time"),
         ("Time,VA\n", "not a record"),
