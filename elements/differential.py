@@ -124,11 +124,13 @@ class Differential:
         """A peer's VN3 is low, and this unit's own has moved as it does when the bus has a fault.
 
         A resistive fault can pull a healthy unit's ratio lower than the faulted unit's. All must then
-        pick up, so that the ranking chooses among them.
+        pick up, so that the ranking chooses among them. A peer with too little third harmonic to pick up
+        does not count: this unit would trip, and leave the fault where it is.
         """
         if not self._balanced_vn3 or abs(now.vn3 - self._balanced_vn3[0]) < unbalance / 2:
             return False
-        return any(abs(source - now.vt3) < ratio * abs(source) for source in vg3[1:])
+        least = self.settings.minimum_pct / 100
+        return any(abs(peer) > least and abs(peer - now.vt3) < ratio * abs(peer) for peer in vg3[1:])
 
     def reach(self, network: Network, vg3: Sequence[complex]) -> float:
         """How far from the neutral a metallic fault on this unit would be seen now, 0 to 1."""

@@ -15,11 +15,14 @@ from elements.phasors import TICKS_PER_CYCLE, WINDOW_CYCLES, Phasors
 _BLOCK_TICKS = 6 * TICKS_PER_CYCLE  # healthy values are averaged over this, to be rid of the injection
 _BLOCKS = 9  # the oldest block ends before the fault that the slowest element has just picked up
 _SETTLE_TICKS = WINDOW_CYCLES * TICKS_PER_CYCLE + 2
+_LEAD_TICKS = 3 * TICKS_PER_CYCLE  # kept from before the pickup, by which a short strike may be over
 _MOST_TICKS = 90 * TICKS_PER_CYCLE
 _LEAST_VG3 = 0.002
 _QUIET_VN = 0.035
 _MEASURED_ERROR = 0.002  # of a healthy VT3 that was measured just before the fault
 _CALCULATED_ERROR = 0.02  # of one calculated from the settings
+
+_Sample = tuple[complex, complex, complex, float]  # VN, VT3, VG3 and V1
 
 
 @dataclass(frozen=True)
@@ -58,20 +61,26 @@ class Selection:
         self._rotation = rotation
         self._history: deque[_Healthy] = deque(maxlen=_BLOCKS)
         self._block: list[tuple[complex, complex, complex]] = []
+        self._unsettled = _SETTLE_TICKS  # ticks until the window is tuned, and holds no switching
+        self._names: tuple[str, ...] = ()
+        self._lead: deque[Phasors] = deque(maxlen=_LEAD_TICKS)
         self._ticks: list[tuple[complex, complex, complex, float, bool]] = []
         self._around: Surroundings | None = None
         self._no_data = ""
 
     def watch(self, now: Phasors, around: Surroundings) -> None:
         """Between events: remember what healthy looks like."""
-        if now.third_bad or abs(now.vn) > _QUIET_VN:
+        if around.names != self._names:
+            self._names, self._unsettled = around.names, _SETTLE_TICKS
+            self._history.clear()
+            self._lead.clear()
+        self._lead.append(now)
+        self._unsettled = _SETTLE_TICKS if now.third_bad else max(self._unsettled - 1, 0)
+        if self._unsettled or abs(now.vn) > _QUIET_VN:
             self._block.clear()
             if now.third_bad and self._history:
                 self._history.popleft()
             return
-        if self._history and self._history[-1].around.names != around.names:
-            self._history.clear()
-            self._block.clear()
         self._block.append((now.vn, now.vt3, now.vg3))
         if len(self._block) == _BLOCK_TICKS:
             vn, vt3, vg3 = (sum(column) / _BLOCK_TICKS for column in zip(*self._block, strict=True))
@@ -88,6 +97,7 @@ class Selection:
                 self._ticks.append((now.vn, now.vt3, now.vg3, now.v1, not now.third_bad))
         elif self._around.names != around.names and self.frozen is None:
             self._around, self._ticks = around, []
+            self._lead.clear()
         if self.frozen is None and age_s >= self.settings.freeze_s:
             self.frozen = self.conclude(direction)
 
@@ -96,6 +106,7 @@ class Selection:
         self.frozen = self._around = None
         self._ticks = []
         self._block.clear()
+        self._lead.clear()
 
     def conclude(self, direction: Direction, measured_ohm: float | None = None) -> Finding:
         """The finding from all that has been gathered so far. `measured_ohm` is 64S's settled reading."""
@@ -105,8 +116,11 @@ class Selection:
         before = self._history[0] if self._history and self._history[0].around.names == around.names else None
         whole = [tick[:4] for tick in self._ticks if tick[4]]
         third_good = 2 * len(whole) > len(self._ticks)
-        vn, vt3, vg3, v1 = _during_fault(whole if third_good else [tick[:4] for tick in self._ticks], before)
-        healthy_v0 = before.vn if before else 0j
+        lead = [(each.vn, each.vt3, each.vg3, each.v1) for each in self._lead if not each.third_bad]
+        gathered = whole if third_good else [tick[:4] for tick in self._ticks]
+        (vn, vt3, vg3, v1), standing = _during_fault(lead, gathered, before)
+        # A VN that has not moved is that of a fault older than the memory.
+        healthy_v0 = before.vn if before and abs(vn - before.vn) > 0.1 * abs(vn) else 0j
         usable = third_good and abs(vg3) > _LEAST_VG3
         healthy = _healthy_vt3(before, around, vn, vt3, vg3) if usable else None
         differential = differential_87v31(vg3 - vt3, vg3, abs(vn), v1) if usable else None
@@ -122,7 +136,7 @@ class Selection:
         if verdict is None:
             doubt = "there is no third harmonic to compare the units by"
         elif verdict.poor:
-            doubt = "the fit is poor"
+            doubt = "the fit is poor" if standing else "the fault is intermittent"
         else:
             doubt = "the units cannot be told apart" if verdict.named is None else ""
         return self._finding(direction, differential, verdict, fit, doubt)
@@ -160,18 +174,19 @@ class Selection:
 
 
 def _during_fault(
-    gathered: Sequence[tuple[complex, complex, complex, float]], before: _Healthy | None
-) -> tuple[complex, complex, complex, float]:
-    """VN, VT3, VG3 and V1: the mean of a standing fault, or of the peaks of an intermittent one."""
-    ticks = np.array(gathered)
+    lead: Sequence[_Sample], gathered: Sequence[_Sample], before: _Healthy | None
+) -> tuple[_Sample, bool]:
+    """The mean of a standing fault, or of the peaks of an intermittent one; and whether it stands."""
+    ticks = np.array([*lead, *gathered])
     strength = np.abs(ticks[:, 0] - (before.vn if before else 0))
-    if before:
+    # The edges of a large fundamental leak into the third harmonic, so that counts only near the neutral.
+    if before and strength.max() < _QUIET_VN:
         strength += np.abs(ticks[:, 1] - before.vt3) * 0.1 / max(abs(before.vg3), _LEAST_VG3)
-    settled = min(_SETTLE_TICKS, len(ticks) - 1)
-    standing = strength[settled:].min() >= 0.6 * strength[settled:].max()
-    ticks = ticks[settled:] if standing else ticks[strength >= 0.97 * strength.max()]
+    settled = min(len(lead) + _SETTLE_TICKS, len(ticks) - 1)
+    standing = bool(strength[settled:].min() >= max(0.6 * strength[settled:].max(), 0.2 * strength.max()))
+    ticks = ticks[settled:] if standing else ticks[strength >= 0.99 * strength.max()]
     vn, vt3, vg3, v1 = ticks.mean(axis=0).tolist()
-    return vn, vt3, vg3, v1.real
+    return (vn, vt3, vg3, v1.real), standing
 
 
 def _healthy_vt3(

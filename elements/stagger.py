@@ -18,7 +18,8 @@ grant is therefore at least one step away from any other trip, whatever frames a
 By default slot: when that has brought no trip for `wait_s`, each unit has a window of its own, in default
 order, counted from its own pickup. Windows lie a step and `skew_s` apart. Inside its window a relay
 trips only on its own tooth of a comb tied to the sample counter, so that with synchronised merging units
-rule 2 holds even when pickups are further apart than `skew_s`.
+rule 2 holds even when pickups are further apart than `skew_s`. An intermittent fault can take longer than
+`wait_s` to operate anything, so a relay passes over windows that would leave no time to ask for leave.
 """
 
 import math
@@ -123,6 +124,7 @@ class StaggeredTrip:
         self._asked_at = -math.inf
         self._began: float | None = None
         self._progress = -math.inf
+        self._has_operated = False  # in this event
         self._tripped: set[int] = set()
         self._off_bus: set[int] = set()
         # A relay that has just started may have tripped, or made a promise, in its last life.
@@ -139,6 +141,11 @@ class StaggeredTrip:
             self.request = 0
         elif self._began is None:
             self._began = self._progress = now - own.age_s
+            self._has_operated = False
+        if not self._has_operated:
+            self._has_operated = own.operated
+            asking_s = 2 * self.settings.lease_s + self.settings.step_s
+            self._progress = max(self._progress, now + asking_s - self.settings.wait_s)
         self._watch(now, peers)
         self._grant(now, own, peers)
         if self.way is not None:

@@ -27,6 +27,7 @@ _CLEAR_THIRD = 0.003  # a third harmonic that stands well above the noise, per u
 _QUIET_VN = 0.025
 _LOW_RATIO = 0.15
 _TOLERANCES = DifferentialSettings()
+_REMEMBERED_S = 10.0  # how long VN3 and VT3 are remembered across a voltage dip or lost samples
 
 
 class Supervision:
@@ -40,8 +41,11 @@ class Supervision:
         self._cause = "vn_mismatch"
         self._lost = Timer(0.5, 0.1)
         self._currents = Timer(1.0, 0.2)
-        self._memory: deque[tuple[complex, complex]] = deque(maxlen=4 * TICKS_PER_CYCLE)
+        self._memory: deque[tuple[complex, complex, float]] = deque(maxlen=4 * TICKS_PER_CYCLE)
+        self._forgotten = Timer(_REMEMBERED_S)
         self._collapsed = False
+        self._before_jump: tuple[complex, complex] | None = None  # VN3 and VT3
+        self._jumped = Timer(0.3, 0.1)  # outlasts the polarity test, which names the cause better
         self._current_without_voltage = Timer(0.03, 0.1)
         self._reversed = Timer(0.2, 0.2)
         self._proven = Timer(0.3, 1e9)
@@ -49,11 +53,13 @@ class Supervision:
     def update(self, now: Phasors, network: Network, peers_vg3: Sequence[complex] | None, dt: float) -> None:
         """Marks what is bad in `now`. `peers_vg3` is None when some joined peer's phasor is missing."""
         alarms = []
-        if now.third_bad:
+        if self._forgotten.update(bool(now.third_bad), dt):
             self._memory.clear()
+        if now.third_bad:
             if not now.terminal_bad and now.v1 < 0.1:
                 self._proven.reset()  # wiring is changed at standstill
         else:
+            self._watch_jump(now, network, peers_vg3, dt)
             self._watch_vn3(now)
             if peers_vg3 is not None and not self._proven.output:
                 self._test_polarity(now, network, peers_vg3, dt)
@@ -61,6 +67,8 @@ class Supervision:
             alarms.append("vn_open")
         if self._reversed.output:
             alarms.append("vn_polarity")
+        if self._jumped.output and not alarms:
+            alarms.append("vn_mismatch")
 
         compared = not now.terminal_bad and not now.neutral_bad
         differs = compared and abs(now.v0 - now.vn) > _MISMATCH + 0.08 * abs(now.vn)
@@ -90,8 +98,8 @@ class Supervision:
         """A fault moves VN3 and VT3 by opposite amounts, as VG3 stays. A wiring fault moves VN3 alone."""
         if self._collapsed and abs(now.vn3) > _CLEAR_THIRD / 2:
             self._collapsed = False
-        if len(self._memory) == self._memory.maxlen:
-            vn3, vt3 = self._memory[0]
+        if remembered := self._remembered(now):
+            vn3, vt3 = remembered
             before = abs(vn3)
             if before > _CLEAR_THIRD / 2 and abs(now.vt3 - vt3) < 0.2 * before:
                 if abs(now.vn3) < min(0.1 * before, _CLEAR_THIRD / 3):
@@ -99,7 +107,35 @@ class Supervision:
                 elif abs(now.vn3 + vn3) < 0.2 * before:
                     self._proven.reset()
                     self._reversed.reset()
-        self._memory.append((now.vn3, now.vt3))
+        self._memory.append((now.vn3, now.vt3, now.v1))
+
+    def _remembered(self, now: Phasors) -> tuple[complex, complex] | None:
+        """VN3 and VT3 of four cycles ago. At another V1, a neutral fault can leave VT3 as it was."""
+        if len(self._memory) < (self._memory.maxlen or 0):
+            return None
+        vn3, vt3, v1 = self._memory[0]
+        return (vn3, vt3) if abs(now.v1 - v1) < 0.1 * v1 else None
+
+    def _watch_jump(
+        self, now: Phasors, network: Network, peers_vg3: Sequence[complex] | None, dt: float
+    ) -> None:
+        """A bad contact in the VN circuit: VN3 jumps, VT3 stays, and the network falls out of balance.
+
+        A fault would move VT3 as much, and a step of VG3 would keep the balance.
+        """
+        if self._before_jump:
+            vn3, vt3 = self._before_jump
+            mended = abs(now.vn3 * vt3 - vn3 * now.vt3) < 0.1 * abs(vn3 * now.vt3)
+            refuted = not self._jumped.output and (peers_vg3 is None or not _moved_alone(now, vn3, vt3))
+            if mended or refuted or _in_balance(network, now.vn3, now.vt3, peers_vg3):
+                self._before_jump = None
+        elif (
+            (before := self._remembered(now))
+            and _moved_alone(now, *before)
+            and _in_balance(network, *before, peers_vg3)
+        ):
+            self._before_jump = before
+        self._jumped.update(self._before_jump is not None, dt)
 
     def _vn3_missing(self, now: Phasors) -> bool:
         if now.in_bad or now.third_bad:
@@ -121,6 +157,15 @@ class Supervision:
         self._reversed.update((turned or all_turned) and in_phase and not as_wired and not peer_faulted, dt)
         if self._proven.update(as_wired, dt):
             self._reversed.reset()
+
+
+def _moved_alone(now: Phasors, vn3: complex, vt3: complex) -> bool:
+    moved = abs(now.vn3 - vn3)
+    return moved > max(0.2 * abs(vn3), _CLEAR_THIRD / 2) and abs(now.vt3 - vt3) < 0.1 * moved
+
+
+def _in_balance(network: Network, vn3: complex, vt3: complex, peers_vg3: Sequence[complex] | None) -> bool:
+    return peers_vg3 is not None and balanced(_TOLERANCES, network, vt3, [vn3 + vt3, *peers_vg3])
 
 
 def _cause_of_mismatch(now: Phasors) -> str:

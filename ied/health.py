@@ -42,7 +42,7 @@ class Health:
         self._check_cover(scheme, causes, dt)
         self._check_samples(causes)
         if self._running_s > _STARTING_S:
-            self._check_goose(causes, dt)
+            self._check_goose(causes, not scheme.phasors.third_bad, dt)
         self._log.raise_alarms(causes)
 
         alarms, store = self._log.alarms, self._store
@@ -98,7 +98,7 @@ class Health:
         if warnings:
             causes["sv_stream"] = "; ".join(warnings)
 
-    def _check_goose(self, causes: dict[str, str], dt: float) -> None:
+    def _check_goose(self, causes: dict[str, str], sends_vg3: bool, dt: float) -> None:
         inputs = self._inputs
         silent = [
             f"{ref}: {each.problem}" for ref, each in inputs.receiver.subscribers.items() if each.problem
@@ -116,7 +116,7 @@ class Health:
             )
         deaf = [peer.unit.name for peer in inputs.peers if peer.on_bus and peer.channels_ok is False]
         hearing = all(peer.vg3 is not None for peer in inputs.peers if peer.on_bus)
-        if self._peer_deaf.update(bool(deaf) and hearing, dt):
+        if self._peer_deaf.update(bool(deaf) and hearing and sends_vg3, dt):
             causes["peer_channels"] = f"CHNOK is off at {', '.join(deaf)}, though this relay hears all"
 
     def _show_subscriptions(self) -> None:

@@ -56,16 +56,21 @@ def replay_records(configs: Sequence[RelayConfig], records: Sequence[Record], ma
     # smpCnt is 0 on the second, as it was when the record was taken: the relays' trip slots count from it.
     first = records[starts.index(0)].header.start
     smp_cnt = round(first.microsecond * 1e-6 * merging_units.rate) if first else 0
-    result = _Run(
-        [_uncorrected(config) for config in configs], merging_units, feeds, wiring, smp_cnt
-    ).finish()
+    relays = [_for_record(config, wiring) for config in configs]
+    result = _Run(relays, merging_units, feeds, wiring, smp_cnt).finish()
     return Replay(result, (*warnings, *wiring.notes))
 
 
-def _uncorrected(config: RelayConfig) -> RelayConfig:
-    """VnCor and its like mend a merging unit's wiring. A record's signals are already as they are defined."""
-    nodes = (replace(n, settings=InputSettings()) if n.type == model.METERING else n for n in config.nodes)
-    return replace(config, nodes=tuple(nodes))
+def _for_record(config: RelayConfig, wiring: Wiring) -> RelayConfig:
+    """VnCor and its like mend a merging unit's wiring. A record's signals are already as they are defined.
+
+    ISRC is optional, so a record without it raises no alarm.
+    """
+    metering = config.node(model.METERING)
+    has_source = any(name.endswith(".ISRC") for name in wiring.bindings)
+    inputs = {name: bound for name, bound in metering.inputs.items() if has_source or name != "ISRC"}
+    plain = replace(metering, settings=InputSettings(), inputs=inputs)
+    return replace(config, nodes=tuple(plain if node is metering else node for node in config.nodes))
 
 
 def _units_with_breakers(configs: Sequence[RelayConfig]) -> set[str]:

@@ -102,10 +102,14 @@ class Naive(StaggeredTrip):
 
 
 class Impatient(StaggeredTrip):
-    """Grants, but does not keep its promise."""
+    """Does not keep its promise, and grants even when it has just tripped."""
 
     def hold(self, until):
         pass
+
+    def _grant(self, now, own, peers):
+        self._no_grant_until = -math.inf
+        super()._grant(now, own, peers)
 
 
 class Waiting(StaggeredTrip):
