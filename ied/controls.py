@@ -55,7 +55,10 @@ def goose_control(block: scl.GseControl, default_max_time_ms: int = DEFAULT_MAX_
 
 def sv_channels(block: scl.SampledValueControl) -> tuple[scl.Leaf, ...]:
     """The value of each channel. Raises SclError unless the data set is pairs of a value and its quality."""
-    leaves = block.data_set.leaves
+    # A member that is a whole data object may have a t in its type, which merging units do not send.
+    leaves = tuple(
+        leaf for leaf in block.data_set.leaves if leaf.data.b_type != "Timestamp" or len(leaf.index) == 1
+    )
     for place, leaf in enumerate(leaves):
         if leaf.data.b_type not in (("Quality",) if place % 2 else _SAMPLE_TYPES):
             found = f"{leaf.reference} is {leaf.data.b_type}"

@@ -60,3 +60,9 @@ def test_a_data_set_with_instance_numbers_in_ld_inst_as_in_the_sample_icd_of_9_2
     streams, defects = station_streams(parse(STATION, change), 50)
     assert not defects
     assert streams[-1].members == ("MU/TVTR1.VolSv.instMag.i", "MU/TVTR2.VolSv.instMag.i")
+
+
+def test_a_time_stamp_in_the_type_of_a_sampled_value_is_not_a_channel():
+    units = '<DA name="units"'
+    station = parse(STATION, (units, f'<DA name="t" bType="Timestamp" fc="MX"/>{units}'))
+    assert sv_control(station.ied("BAY").sv_controls[0], 50).channels == 2
