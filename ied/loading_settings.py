@@ -144,13 +144,14 @@ def initial_value(node: scl.LogicalNode, leaf: scl.Data, overrides: Mapping[str,
     if text is None:
         return None
     try:
-        return _typed(text, leaf)
+        return typed_value(text, leaf)
     except ValueError as error:
         cause = f"{leaf.path} is {text[:40]!r}, which is {error}"
         raise node.document.error(leaf.element, f"{node.device.ied.name} {node.reference}: {cause}") from None
 
 
-def _typed(text: str, leaf: scl.Data) -> goose.Data | None:
+def typed_value(text: str, leaf: scl.Data) -> goose.Data | None:
+    """What a Val says; None if it is empty or its type is not taken from one. Raises ValueError."""
     if leaf.b_type.startswith(("VisString", "Unicode", "ObjRef", "Currency")):
         return text
     if leaf.b_type == "Enum" and (text or "" in leaf.enum.values()):

@@ -91,11 +91,6 @@ def saved_path(state_dir: Path, ied_name: str) -> Path:
     return Path(state_dir) / f"{ied_name}.settings.json"
 
 
-def load_saved(state_dir: Path, ied_name: str) -> dict[str, str]:
-    """The overrides for `load_relay`, keyed "LD/LN.DO", without a look at the station file."""
-    return overrides_of(read_saved(state_dir, ied_name))
-
-
 def overrides_of(entries: Mapping[str, Saved]) -> dict[str, str]:
     return {key: entry.value for key, entry in entries.items() if not entry.superseded}
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 import goose
 import sv
+from goose.blank import blank
 from ied import model
 from ied.config import GooseInput, Leaf, Member, RelayConfig, SvInput
 from ied.errors import InputError
@@ -20,7 +21,6 @@ from wire.utctime import UtcTime
 
 Signals = Mapping[str, NDArray[np.float64]]
 Path = tuple[int, ...]
-_BITS = {"Quality": 13, "Dbpos": 2, "Tcmd": 2, "Check": 2, "TrgOps": 6, "OptFlds": 10, "BitString": 8}
 
 
 def _source_mac(kind: int, number: int) -> bytes:
@@ -201,12 +201,4 @@ def _fill(shape: goose.Shape, path: Path, closed: Mapping[Path, bool], utc: floa
         return tuple(_fill(inner, (*path, i), closed, utc) for i, inner in enumerate(shape))
     if path in closed:
         return closed[path] if shape == "BOOLEAN" else goose.BitString(2 if closed[path] else 1, 2)
-    if shape == "Timestamp":
-        return UtcTime.from_unix(utc)
-    if shape in _BITS:
-        return goose.BitString(0, _BITS[shape])
-    if shape.startswith(("Octet", "Entry")):
-        return bytes(6 if shape == "EntryTime" else 0)
-    if shape.startswith(("VisString", "Unicode", "ObjRef", "Currency")):
-        return ""
-    return False if shape == "BOOLEAN" else 0.0 if shape.startswith("FLOAT") else 0
+    return UtcTime.from_unix(utc) if shape == "Timestamp" else blank(shape)

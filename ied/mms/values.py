@@ -6,30 +6,25 @@ from contextlib import contextmanager
 from typing import Any
 
 import scl
+from goose import BitString
+from ied.loading_settings import typed_value
 from ied.mms.library import Pointer, load
 from wire.utctime import UtcTime
 
 Plain = bool | int | float | str
 
 _STRUCTURE, _BOOLEAN, _INTEGER, _UNSIGNED, _FLOAT, _VISIBLE_STRING, _STRING = 1, 2, 4, 5, 6, 8, 13  # MmsType
-_DOUBLE_POINTS = {"intermediate-state": 0, "off": 1, "on": 2, "bad-state": 3}
 _FLOAT32_MAX = 3.4028234663852886e38
 
 
 def from_text(data: scl.Data, text: str) -> Plain:
     """What a Val says. Raises ValueError if its attribute cannot hold it."""
-    names = _DOUBLE_POINTS if data.b_type == "Dbpos" else {name: n for n, name in data.enum.items()}
-    if text in names:
-        return names[text]
-    if data.b_type == "BOOLEAN":
-        return bool(["false", "true", "0", "1"].index(text.lower()) % 2)
-    if data.b_type.startswith("FLOAT"):
-        return float(text)
-    if data.b_type.startswith(("VisString", "Unicode", "ObjRef")):
-        return text
-    if data.b_type.startswith(("INT", "Enum")):
-        return int(text)
-    raise ValueError(f"a {data.b_type} is not taken from a Val")
+    value = typed_value(text, data)
+    if isinstance(value, BitString):
+        return value.value
+    if not isinstance(value, Plain):
+        raise ValueError(f"{text!r} gives a {data.b_type} no value")
+    return value
 
 
 def to_text(data: scl.Data, value: Plain) -> str:

@@ -5,7 +5,8 @@ import pytest
 
 from ied import model
 from ied.errors import InputError
-from ied.saved import Saved, load_in_force, load_saved, saved_path, write_saved
+from ied.saved import Saved, load_in_force, saved_path, write_saved
+from support.mms_saved import load_saved
 from support.stations import Tree
 
 KEY = "PROT/G1PTOV1.StrVal"

@@ -6,9 +6,10 @@ import pytest
 
 from ied import model
 from ied.engineering.check import check_station
-from ied.saved import load_saved, saved_path
+from ied.saved import saved_path
 from support import mms
 from support.mms import READER, WRITER, operate, read, write
+from support.mms_saved import load_saved
 from support.stations import Tree
 
 pytestmark = pytest.mark.interop
