@@ -23,7 +23,7 @@ _CLOCK = re.compile(
     re.ASCII | re.I,
 )
 _DURATION = re.compile(r"([+-]?[0-9]+(?:[.,][0-9]+)?(?:[eE][+-]?[0-9]{1,3})?) ?([^\W\d]{1,12})")
-_PLAIN = str.maketrans("０１２３４５６７８９．＋－−", "0123456789.+--")
+_PLAIN = str.maketrans("０１２３４５６７８９．＋－−（）［］", "0123456789.+--()[]")
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "#nv", "null", "none", "inf", "infinity", "∞"}
 _STATES = {"true": 1.0, "false": 0.0, "wahr": 1.0, "falsch": 0.0, "vrai": 1.0, "faux": 0.0}
 

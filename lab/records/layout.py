@@ -200,7 +200,7 @@ def _increment(headings: Row, unit_row: Row) -> float | None:
 
 
 def _channel(heading: str, unit: str, column: int) -> Analog:
-    name, unit = heading, units.bare(unit)
+    name, unit = heading, units.bare(unit).strip("-")
     match = _HEADING_UNIT.fullmatch(heading) if len(heading) < 200 else None
     if match and match[2] is not None:
         name, unit = match[1], unit or match[2].strip()

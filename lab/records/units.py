@@ -14,7 +14,9 @@ def electrical(unit: str) -> tuple[str, float] | None:
     """("V", 1000.0) for "kV"; None for anything that is not a voltage or a current."""
     unit = _short_prefix(unit)
     for base, spellings in _ELECTRICAL.items():
-        match = re.fullmatch(rf"(.?)(?:{spellings})(?:[ _.]?(?:ac|dc|pri|prim|sec|pk|peak))?\.?", unit, re.I)
+        match = re.fullmatch(
+            rf"(.?) ?(?:{spellings})(?:[ _.]?(?:ac|dc|pri|prim|sec|pk|peak))?\.?", unit, re.I
+        )
         if match and match[1] in _PREFIXES:
             return base, _PREFIXES[match[1]]
     return None

@@ -3,6 +3,7 @@ import pytest
 
 from ied.errors import InputError
 from lab.records import read_record
+from lab.records.units import electrical
 from support.records import write_csv
 
 ROWS = [(-0.001, 1.5, -2000.25), (0.0, 2.5, 0.125), (0.001, -3.5, 7.0), (0.002, 4.5, 1234.5)]
@@ -95,6 +96,13 @@ def test_names_and_units_among_an_instruments_settings(tmp_path, settings):
     check(tmp_path / "a.csv")
     found = [(channel.id, channel.unit) for channel in read_record(tmp_path / "a.csv").analog]
     assert found == [("U1", "V"), ("U0", "kV")]
+
+
+@pytest.mark.parametrize("head", ["Time,VN (kV)\ns,-", "Time （s）,VN （kV）", "Time,VN (K V)"])
+def test_a_prefix_is_not_lost(tmp_path, head):
+    (tmp_path / "a.csv").write_text(head + "\n0,1\n0.5,2\n", encoding="utf-8")
+    (channel,) = read_record(tmp_path / "a.csv").analog
+    assert (channel.short_id, electrical(channel.unit)) == ("VN", ("V", 1000))
 
 
 def test_empty_and_over_range_cells_are_missing(tmp_path):
