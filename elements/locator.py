@@ -27,6 +27,7 @@ _NOISE1 = 1e-4  # per unit
 _NOISE3 = 2e-5
 
 _LEAST_V0 = 1e-3  # that has an angle to name the phase by
+_LEAST_POSITION = 0.003
 POOR = 40.0  # χ² above which the model does not describe the event
 _APART = 1.0  # least lead in χ² that tells two units apart
 _UNKNOWN = 8.0  # χ² given to a unit whose VG3 phasor is missing: possible, but second to a good fit
@@ -93,7 +94,9 @@ def fit_unit(
     fine = np.linspace(coarse[max(index - 1, 0)], coarse[min(index + 1, len(coarse) - 1)], 33)
     chi2, position = _scan(network, seen, vg3, sources[phase : phase + 1], fine)
     best = int(np.argmin(chi2))
-    name = "ABC"[phase] if abs(seen.v0 - seen.healthy_v0) > _LEAST_V0 else None
+    # A fault at the neutral moves V0 too, by shorting what stood there.
+    named = abs(seen.v0 - seen.healthy_v0) > _LEAST_V0 and position[0, best] > _LEAST_POSITION
+    name = "ABC"[phase] if named else None
     return Fit(name, float(position[0, best]), float(fine[best]), float(chi2[0, best]))
 
 

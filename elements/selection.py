@@ -19,6 +19,8 @@ _LEAD_TICKS = 3 * TICKS_PER_CYCLE  # kept from before the pickup, by which a sho
 _MOST_TICKS = 90 * TICKS_PER_CYCLE
 _LEAST_VG3 = 0.002
 _QUIET_VN = 0.035
+_CLEAR_VN = 0.1  # far above what injection leaks into the fundamental
+_THIRD_NOISE = 5e-4
 _MEASURED_ERROR = 0.002  # of a healthy VT3 that was measured just before the fault
 _CALCULATED_ERROR = 0.02  # of one calculated from the settings
 
@@ -116,7 +118,9 @@ class Selection:
         before = self._history[0] if self._history and self._history[0].around.names == around.names else None
         whole = [tick[:4] for tick in self._ticks if tick[4]]
         third_good = 2 * len(whole) > len(self._ticks)
-        lead = [(each.vn, each.vt3, each.vg3, each.v1) for each in self._lead if not each.third_bad]
+        lead = [
+            (each.vn, each.vt3, each.vg3, each.v1) for each in self._lead if before and not each.third_bad
+        ]
         gathered = whole if third_good else [tick[:4] for tick in self._ticks]
         (vn, vt3, vg3, v1), standing = _during_fault(lead, gathered, before)
         # A VN that has not moved is that of a fault older than the memory.
@@ -178,12 +182,17 @@ def _during_fault(
 ) -> tuple[_Sample, bool]:
     """The mean of a standing fault, or of the peaks of an intermittent one; and whether it stands."""
     ticks = np.array([*lead, *gathered])
-    strength = np.abs(ticks[:, 0] - (before.vn if before else 0))
-    # The edges of a large fundamental leak into the third harmonic, so that counts only near the neutral.
-    if before and strength.max() < _QUIET_VN:
-        strength += np.abs(ticks[:, 1] - before.vt3) * 0.1 / max(abs(before.vg3), _LEAST_VG3)
     settled = min(len(lead) + _SETTLE_TICKS, len(ticks) - 1)
-    standing = bool(strength[settled:].min() >= max(0.6 * strength[settled:].max(), 0.2 * strength.max()))
+    first = np.abs(ticks[:, 0] - (before.vn if before else 0))
+    third = np.abs(ticks[:, 1] - (before.vt3 if before else 0))
+    # Injection ripples a small fundamental, and the edges of a large one leak into the third harmonic.
+    if first.max() > _CLEAR_VN:
+        standing = bool(first[settled:].min() >= 0.6 * first.max())
+    else:
+        ripple = 0.2 * abs(ticks[:, 2].mean()) + _THIRD_NOISE
+        highest = third[0 if first.max() < _QUIET_VN else settled :].max()
+        standing = bool(third[settled:].min() >= highest - ripple)
+    strength = first if first.max() > _QUIET_VN else third
     ticks = ticks[settled:] if standing else ticks[strength >= 0.99 * strength.max()]
     vn, vt3, vg3, v1 = ticks.mean(axis=0).tolist()
     return (vn, vt3, vg3, v1.real), standing

@@ -67,6 +67,19 @@ def test_the_faulted_unit_trips_first_and_places_the_fault(examiner, plant, faul
     assert found["resistance_ohm"] == pytest.approx(fault.ohm, rel=0.1, abs=3)
 
 
+def test_a_fault_at_the_neutral_has_no_phase_though_vn_stood_before_it(examiner):
+    found = examiner.run(ONE, faulted(Fault(1, 0, 30), State(coupled=0.005j)), 1.5)["units"]["G1"]["fault"]
+    assert (found["phase"], found["position_pct"]) == (None, pytest.approx(0, abs=0.2))
+
+
+def test_a_fault_just_after_synchronising_is_ranked(examiner):
+    weak = State(vg3=(0.04, 0.012))
+    states = [(0, replace(weak, off=(2,))), (0.4, weak), (0.46, replace(weak, fault=Fault(2, 2, 0, "C")))]
+    result = examiner.run(TWO, states, 1.7)
+    assert tripped(result) == ["G2"]
+    assert result["units"]["G2"]["fault"]["position_pct"] == pytest.approx(2, abs=0.3)
+
+
 def test_a_fault_that_stays_trips_every_unit_in_turn(examiner):
     result = examiner.run(THREE, faulted(Fault(3, 40)), 2.2)
     assert tripped(result) == ["G3", "G1", "G2"]
@@ -156,6 +169,14 @@ def test_injection_measures_the_whole_bus(examiner, source):
         assert unit["insulation_kohm"] == pytest.approx(50, rel=0.05)
         assert unit["insulation_uf"] == pytest.approx(3 * (2 * 0.342 + 0.1), rel=0.01)
         assert not alarms(result, name)
+
+
+def test_a_strong_tone_near_the_fundamental_does_not_move_the_fault(examiner):
+    plant = Plant(tuple(Unit(hz=(hz,)) for hz in (18, 24, 36)))
+    result = examiner.run(plant, faulted(Fault(3, 0, 1000), State(source_a=8), at=1), 2.4)
+    found = result["units"]["G3"]["fault"]
+    assert tripped(result) == ["G3"]
+    assert (found["phase"], found["position_pct"]) == (None, pytest.approx(0, abs=0.3))
 
 
 def test_injection_trips_at_standstill(examiner):
