@@ -44,6 +44,7 @@ class Observation:
     healthy_v0: complex
     healthy_vt3: complex
     healthy_error: float  # standard error of healthy_vt3, as a share of it
+    v0_error: float = _CHANNEL  # likewise of v0
 
 
 @dataclass(frozen=True)
@@ -111,7 +112,7 @@ def _scan(
     share1 = 1 / (1 + ohms * network.y1)
     left1 = seen.v0 - (1 - share1) * seen.healthy_v0
     slope1 = -sources * share1
-    weight1 = 1 / (abs(seen.v0) ** 2 * (_CHANNEL**2 + (_NETWORK * np.abs(1 - share1)) ** 2) + _NOISE1**2)
+    weight1 = 1 / (abs(seen.v0) ** 2 * (seen.v0_error**2 + (_NETWORK * np.abs(1 - share1)) ** 2) + _NOISE1**2)
 
     source3 = vg3 or 0j
     share3 = 1 / (1 + ohms * network.y3)

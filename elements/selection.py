@@ -2,7 +2,8 @@
 
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,10 +22,21 @@ _LEAST_VG3 = 0.002
 _QUIET_VN = 0.035
 _CLEAR_VN = 0.1  # far above what injection leaks into the fundamental
 _THIRD_NOISE = 5e-4
+_SAME_VTS_ERROR = 0.001  # of a V0 from the VTs that give V1
 _MEASURED_ERROR = 0.002  # of a healthy VT3 that was measured just before the fault
 _CALCULATED_ERROR = 0.02  # of one calculated from the settings
 
-_Sample = tuple[complex, complex, complex, float]  # VN, VT3, VG3 and V1
+
+class _Sample(NamedTuple):
+    vn: complex
+    vt3: complex
+    vg3: complex
+    v0: complex  # at the terminals
+    v1: float
+
+    @classmethod
+    def of(cls, now: Phasors) -> "_Sample":
+        return cls(now.vn, now.vt3, now.vg3, now.v0, now.v1)
 
 
 @dataclass(frozen=True)
@@ -53,6 +65,7 @@ class _Healthy:
     vn: complex
     vt3: complex
     vg3: complex
+    v0: complex
     around: Surroundings
 
 
@@ -62,11 +75,11 @@ class Selection:
         self.frozen: Finding | None = None
         self._rotation = rotation
         self._history: deque[_Healthy] = deque(maxlen=_BLOCKS)
-        self._block: list[tuple[complex, complex, complex]] = []
+        self._block: list[tuple[complex, complex, complex, complex]] = []
         self._unsettled = _SETTLE_TICKS  # ticks until the window is tuned, and holds no switching
         self._names: tuple[str, ...] = ()
         self._lead: deque[Phasors] = deque(maxlen=_LEAD_TICKS)
-        self._ticks: list[tuple[complex, complex, complex, float, bool]] = []
+        self._ticks: list[tuple[_Sample, bool]] = []  # and whether its third harmonic is good
         self._around: Surroundings | None = None
         self._no_data = ""
 
@@ -83,10 +96,10 @@ class Selection:
             if now.third_bad and self._history:
                 self._history.popleft()
             return
-        self._block.append((now.vn, now.vt3, now.vg3))
+        self._block.append((now.vn, now.vt3, now.vg3, now.v0))
         if len(self._block) == _BLOCK_TICKS:
-            vn, vt3, vg3 = (sum(column) / _BLOCK_TICKS for column in zip(*self._block, strict=True))
-            self._history.append(_Healthy(vn, vt3, vg3, around))
+            vn, vt3, vg3, v0 = (sum(column) / _BLOCK_TICKS for column in zip(*self._block, strict=True))
+            self._history.append(_Healthy(vn, vt3, vg3, v0, around))
             self._block.clear()
 
     def gather(self, now: Phasors, around: Surroundings, age_s: float, direction: Direction) -> None:
@@ -96,7 +109,7 @@ class Selection:
             if now.angle_bad:
                 self._no_data = now.angle_bad
             else:
-                self._ticks.append((now.vn, now.vt3, now.vg3, now.v1, not now.third_bad))
+                self._ticks.append((_Sample.of(now), not now.third_bad))
         elif self._around.names != around.names and self.frozen is None:
             self._around, self._ticks = around, []
             self._lead.clear()
@@ -116,19 +129,22 @@ class Selection:
             return self._finding(direction, None, None, None, self._no_data or "no measurement")
         around = self._around
         before = self._history[0] if self._history and self._history[0].around.names == around.names else None
-        whole = [tick[:4] for tick in self._ticks if tick[4]]
+        whole = [sample for sample, good in self._ticks if good]
         third_good = 2 * len(whole) > len(self._ticks)
-        lead = [
-            (each.vn, each.vt3, each.vg3, each.v1) for each in self._lead if before and not each.third_bad
-        ]
-        gathered = whole if third_good else [tick[:4] for tick in self._ticks]
-        (vn, vt3, vg3, v1), standing = _during_fault(lead, gathered, before)
+        lead = [_Sample.of(each) for each in self._lead if before and not each.third_bad]
+        gathered = whole if third_good else [sample for sample, _ in self._ticks]
+        (vn, vt3, vg3, v0, v1), standing = _during_fault(lead, gathered, before)
         # A VN that has not moved is that of a fault older than the memory.
         healthy_v0 = before.vn if before and abs(vn - before.vn) > 0.1 * abs(vn) else 0j
         usable = third_good and abs(vg3) > _LEAST_VG3
         healthy = _healthy_vt3(before, around, vn, vt3, vg3) if usable else None
         differential = differential_87v31(vg3 - vt3, vg3, abs(vn), v1) if usable else None
         seen = Observation(v1, vn, vt3, healthy_v0, *(healthy or (0j, 0.0)))
+        if before and abs(vn) > _QUIET_VN:
+            # The errors of the terminal VTs drop out of the rise of their V0 against their own V1.
+            at_terminals = before.vn + v0 - before.v0
+            if abs(at_terminals - vn) < 0.04 * abs(vn):
+                seen = replace(seen, v0=at_terminals, v0_error=_SAME_VTS_ERROR)
         verdict = judge(around.network, seen, [vg3, *around.peers_vg3], self._rotation) if healthy else None
         fit = None
         if verdict:
@@ -194,8 +210,8 @@ def _during_fault(
         standing = bool(third[settled:].min() >= highest - ripple)
     strength = first if first.max() > _QUIET_VN else third
     ticks = ticks[settled:] if standing else ticks[strength >= 0.99 * strength.max()]
-    vn, vt3, vg3, v1 = ticks.mean(axis=0).tolist()
-    return (vn, vt3, vg3, v1.real), standing
+    vn, vt3, vg3, v0, v1 = ticks.mean(axis=0).tolist()
+    return _Sample(vn, vt3, vg3, v0, v1.real), standing
 
 
 def _healthy_vt3(

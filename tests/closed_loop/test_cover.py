@@ -67,6 +67,15 @@ def test_a_resistive_fault_is_named_and_placed(position_pct, ohm):
     assert result.units["G1"]["fault"] is None
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_errors_of_the_instrument_transformers_do_not_move_the_position(seed):
+    errors = {"gain_error_pct": 0.6, "angle_error_deg": 0.6}
+    result = run(
+        quick_plant(3), 1.7, fault("G3", 80, 800), vg3=(1.6, 2.2, 3.0), measurement=errors, seed=seed
+    )
+    assert result.units["G3"]["fault"]["position_pct"] == pytest.approx(80, abs=2)
+
+
 def test_the_fit_abstains_between_units_of_one_vg3_and_the_second_trip_clears_the_fault():
     result = run(
         quick_plant(2),
