@@ -35,9 +35,21 @@ def errors(row: tuple[int, int]) -> list[float]:
         }
         faulted, position_pct = rng.choice(list(units)), rng.uniform(0, 100)
         ohm = rng.choice((0, 10 * 100 ** rng.random()))
-        fault = {"kind": "fault", "at_s": 0.5, "unit": faulted, "position_pct": position_pct, "resistance_ohm": ohm}
-        keys = {"measurement": {"gain_error_pct": 0.3, "angle_error_deg": 0.3}, "steps_per_cycle": 1, "seed": seed}
-        bench = Bench(configs, Scenario.model_validate({"duration_s": 1.1, "unit": units, "event": [fault], **keys}))
+        fault = {
+            "kind": "fault",
+            "at_s": 0.5,
+            "unit": faulted,
+            "position_pct": position_pct,
+            "resistance_ohm": ohm,
+        }
+        keys = {
+            "measurement": {"gain_error_pct": 0.3, "angle_error_deg": 0.3},
+            "steps_per_cycle": 1,
+            "seed": seed,
+        }
+        bench = Bench(
+            configs, Scenario.model_validate({"duration_s": 1.1, "unit": units, "event": [fault], **keys})
+        )
         bench.run()
         values = bench.network.relays[faulted].snapshot()
         if not values["PROT/BiasGAPC1.FltPos.q"]:
@@ -46,8 +58,12 @@ def errors(row: tuple[int, int]) -> list[float]:
 
 
 if __name__ == "__main__":
-    print("| Uneven | C and R off | Faults placed | Median | 95 % | Worst | Within 2 % |\n" + "|---" * 7 + "|")
+    print(
+        "| Uneven | C and R off | Faults placed | Median | 95 % | Worst | Within 2 % |\n" + "|---" * 7 + "|"
+    )
     with ProcessPoolExecutor() as pool:
         for (uneven, off), found in zip(ROWS, pool.map(errors, ROWS), strict=True):
             spread = " | ".join(f"{value:.2f}" for value in np.percentile(found, (50, 95, 100)))
-            print(f"| {uneven} % | ±{off} % | {len(found)} | {spread} | {np.mean(np.array(found) <= 2):.1%} |")
+            print(
+                f"| {uneven} % | ±{off} % | {len(found)} | {spread} | {np.mean(np.array(found) <= 2):.1%} |"
+            )

@@ -88,7 +88,8 @@ def _kernel(rate: int, steps: int) -> NDArray[np.float64]:
     window = 1 + np.cos(2 * np.pi * cycles / WINDOW_CYCLES)
     window *= math.sqrt(2) / window.sum()
     angle = 2 * np.pi * cycles
-    return np.array([np.cos(angle), -np.sin(angle), np.cos(3 * angle), -np.sin(3 * angle)]) * window
+    waves = np.array([np.cos(angle), -np.sin(angle), np.cos(3 * angle), -np.sin(3 * angle)])
+    return np.asarray(waves * window, np.float64)
 
 
 class PhasorMeter:

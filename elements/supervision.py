@@ -25,7 +25,6 @@ ALARMS = {
 _MISMATCH = 0.06  # real VTs show 2 % of standing zero-sequence voltage
 _CLEAR_THIRD = 0.003  # a third harmonic that stands well above the noise, per unit
 _QUIET_VN = 0.025
-_LOW_RATIO = 0.15
 _TOLERANCES = DifferentialSettings()
 _REMEMBERED_S = 10.0  # how long VN3 and VT3 are remembered across a voltage dip or lost samples
 
@@ -151,10 +150,9 @@ class Supervision:
         as_wired = balanced(_TOLERANCES, network, vt3, [now.vg3, *peers_vg3])
         turned = balanced(_TOLERANCES, network, vt3, [vt3 - now.vn3, *peers_vg3])
         all_turned = balanced(_TOLERANCES, network, vt3, [2 * vt3 - vg3 for vg3 in (now.vg3, *peers_vg3)])
-        peer_faulted = any(abs(vg3 - vt3) < _LOW_RATIO * abs(vg3) for vg3 in peers_vg3)
         # Settings far from the plant can balance by chance, but only with this unit's VG3 against the bus's.
         in_phase = ((vt3 - now.vn3) * vt3.conjugate()).real > 0
-        self._reversed.update((turned or all_turned) and in_phase and not as_wired and not peer_faulted, dt)
+        self._reversed.update((turned or all_turned) and in_phase and not as_wired, dt)
         if self._proven.update(as_wired, dt):
             self._reversed.reset()
 

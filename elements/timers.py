@@ -44,7 +44,11 @@ class Stage:
         self.reset_s = max(reset_s, hold_s)
         self.hold_s = hold_s
         self.blocked = "no measurement yet"  # why the element cannot operate now; empty when it can
-        self.reset()
+        self.pickup = False
+        self.operate = False
+        self.timing = False  # picked up, or still remembering a pickup
+        self._total = 0.0
+        self._quiet = 0.0
 
     def update(self, pickup: bool, dt: float) -> None:
         self.blocked = ""
@@ -73,8 +77,5 @@ class Stage:
                 self.reset()
 
     def reset(self) -> None:
-        self.pickup = False
-        self.operate = False
-        self.timing = False  # picked up, or still remembering a pickup
-        self._total = 0.0
-        self._quiet = 0.0
+        self.pickup = self.operate = self.timing = False
+        self._total = self._quiet = 0.0

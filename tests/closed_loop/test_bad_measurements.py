@@ -46,6 +46,16 @@ def test_vn_reversed_from_the_start_is_found(count):
     assert not result.trips
 
 
+@pytest.mark.parametrize("vg3", [(3.6, 1.6), (3.6, 1.4, 3.0)])
+def test_vn_reversed_from_the_start_does_not_trip_a_peer_whose_healthy_ratio_is_low(vg3):
+    units = {"G2": {"vg3_angle_deg": -25}}
+    healthy = run(quick_plant(len(vg3)), 0.5, vg3=vg3, unit=units)
+    assert healthy.units["G2"]["ratio_64g3"] < 0.15
+    result = run(quick_plant(len(vg3)), 3, event("reversed", "G1", at_s=0, signal="VN"), vg3=vg3, unit=units)
+    assert "vn_polarity" in result.units["G1"]["alarms"]
+    assert not result.trips
+
+
 def test_vn_reversed_on_every_unit_is_found():
     reversals = [event("reversed", unit, at_s=0, signal="VN") for unit in ("G1", "G2")]
     result = run(quick_plant(2), 3, *reversals, vg3=(2.0, 2.2))
