@@ -135,7 +135,7 @@ def test_a_healthy_unit_does_not_trip_for_a_peer_that_cannot(examiner):
         (HEALTHY, "G2.VN", 0.12, "vn_mismatch"),
         (HEALTHY, "G2.VN", -1, "vn_polarity"),
         (LOW_RATIO, "G2.VN", 0.5, "vn_mismatch"),
-        (LOW_RATIO, "G2.VN", -1, "vn_mismatch"),
+        (LOW_RATIO, "G2.VN", -1, "vn_polarity"),
     ],
 )
 def test_a_failed_input_has_one_alarm_and_no_trip(examiner, state, channel, gain, alarm):
