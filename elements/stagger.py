@@ -127,6 +127,8 @@ class StaggeredTrip:
         self._has_operated = False  # in this event
         self._tripped: set[int] = set()
         self._off_bus: set[int] = set()
+        self._last_known_open: set[int] = set()
+        self._only_slot_until = -math.inf
         # A relay that has just started may have tripped, or made a promise, in its last life.
         self._no_grant_until = now + settings.step_s
         self._no_trip_until = now + settings.lease_s + settings.step_s
@@ -174,9 +176,16 @@ class StaggeredTrip:
                         self._progress = now
             if peer.on_bus:
                 self._off_bus.discard(order)
+                if peer.position_known:
+                    self._last_known_open.discard(order)
             elif order not in self._off_bus:
                 self._off_bus.add(order)
-                self.hold(now + self.settings.step_s)
+                # A position that comes and goes with its link must not cost slot after slot.
+                if order in self._last_known_open:
+                    self._only_slot_until = now + self.settings.step_s
+                else:
+                    self._last_known_open.add(order)
+                    self.hold(now + self.settings.step_s)
 
     def _grant(self, now: float, own: Claim, peers: Sequence[Peer]) -> None:
         promise = now + self.settings.lease_s + self.settings.step_s
@@ -211,9 +220,11 @@ class StaggeredTrip:
         if now < self._no_trip_until:
             self.request = 0
             return None
-        if not joined:
+        if now < self._only_slot_until:
+            self.request = 0
+        elif not joined:
             return Way.ALONE
-        if own.rank is not None:
+        elif own.rank is not None:
             if not self.request or now > self._asked_at + self.settings.lease_s:
                 self._serial = self._serial % _LARGEST_REQUEST + 1
                 self.request, self._asked_at = self._serial, now

@@ -73,6 +73,22 @@ def test_with_one_relay_dead_the_others_keep_the_default_order():
     assert order(Schedule((0.1, 0.9, 0.3, 0.7), faults=((0.0, 2),), restarts=((-0.1, 3, 60),))) == [0, 1, 2]
 
 
+def test_an_open_breaker_whose_position_comes_and_goes_does_not_hold_up_the_trip():
+    class Flickering(dict):
+        """Unit 0 is heard for one heartbeat in four, which outlasts timeAllowedToLive."""
+
+        calls = 0
+
+        def get(self, link, default):
+            self.calls += link == (0, 1)
+            return ALWAYS if link != (0, 1) or self.calls // 2 % 4 else default
+
+    for clock_s in (0.0, 0.1, 0.2, 0.3, 0.4):
+        schedule = Schedule((0.5,) * 3, ((0.0, 1),), cuts=Flickering(), open_at_start=(0,), clock_s=clock_s)
+        world = World(schedule).run()
+        assert world.cleared_at <= world.slots.silent_case_s(2) + 0.04
+
+
 def test_the_comb_keeps_trips_apart_however_far_pickups_differ():
     silence = {(0, 1): ALWAYS, (1, 0): ALWAYS}
     for late_s in range(60, 130, 2):  # about one slot's spacing: the two windows coincide
