@@ -51,6 +51,11 @@ def _order_breaches(world, on_bus):
     if faulted in expected and faulted not in schedule.stuck:
         expected = expected[: expected.index(faulted) + 1]
     order = [trip.unit for trip in on_bus]
+    # A relay that picks up only after another has operated has no rank to be waited for.
+    if tardy := {unit for unit in units if schedule.late_s.get(unit, 0) > DELAY_S - STEP_S}:
+        order = [unit for unit in order if unit not in tardy]
+        timely = sorted(set(units) - tardy, key=lambda unit: (-schedule.ranks[unit], unit))
+        expected = timely[: len(order)]
     return [] if order == expected else [f"5: the order was {order}, not {expected}"]
 
 
