@@ -2,7 +2,7 @@
 
 from goose.codec import Message, encode
 from goose.control import Control, time_allowed_ms
-from goose.data import BitString, Data, Shape, from_quality, to_quality
+from goose.data import BitString, Data, Shape, from_quality, member_at, to_quality
 from goose.layout import decode
 from goose.publisher import Publisher
 from goose.receiver import Receiver
@@ -21,6 +21,7 @@ __all__ = [
     "differences",
     "encode",
     "from_quality",
+    "member_at",
     "time_allowed_ms",
     "to_quality",
 ]

@@ -55,6 +55,14 @@ def from_quality(quality: int) -> BitString:
 
 
 @lru_cache(maxsize=256)
+def member_at(values: Data, path: tuple[int, ...]) -> Data:
+    """By an index into the data set, then into each structure. A subscriber has checked the shape."""
+    for index in path:
+        assert isinstance(values, tuple)
+        values = values[index]
+    return values
+
+
 def _read_bits(data: bytes) -> BitString:
     return BitString(int.from_bytes(data[1:]) >> data[0], 8 * (len(data) - 1) - data[0])
 

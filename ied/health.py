@@ -115,8 +115,7 @@ class Health:
                 for node in unknown
             )
         deaf = [peer.unit.name for peer in inputs.peers if peer.on_bus and peer.channels_ok is False]
-        hearing = all(peer.vg3 is not None for peer in inputs.peers if peer.on_bus)
-        if self._peer_deaf.update(bool(deaf) and hearing and sends_vg3, dt):
+        if self._peer_deaf.update(bool(deaf) and inputs.channels_ok and sends_vg3, dt):
             causes["peer_channels"] = f"CHNOK is off at {', '.join(deaf)}, though this relay hears all"
 
     def _show_subscriptions(self) -> None:

@@ -34,14 +34,14 @@ class Protection:
         self._sampler = sampler
         self._dt = sampler.tick / sampler.rate
         self._remote = "VR" in sampler.names
-        self._sums_peers = self._differential_ct = False
+        self._sums_peers = differential_ct = False
         self.meter = PhasorMeter(bus, unit, sampler.rate)
 
         injection = None
         node = config.find(model.INJECTION)
         if node and (running(model.INJECTION) or running(model.ADAPTIVE)):
             self._sums_peers = node.settings.method is Method.PEER_CURRENTS and not self._remote
-            self._differential_ct = node.settings.method is Method.DIFFERENTIAL_CT
+            differential_ct = node.settings.method is Method.DIFFERENTIAL_CT
             grounded = [bus.grounding_ohm, *(peer.settings.resistance_ohm for peer in config.all(model.PEER))]
             injection = InjectionProtection(
                 node.settings,
@@ -62,7 +62,7 @@ class Protection:
             running(model.DIFFERENTIAL),
             running(model.DIRECTIONAL),
             running(model.NEGATIVE_SEQUENCE),
-            own_neutral_current=not self._remote and not self._differential_ct,
+            own_neutral_current=not self._remote and not differential_ct,
         )
         self.scheme = Scheme(settings, injection)
         if not running(model.INJECTION):

@@ -263,7 +263,7 @@ class Relay:
         summary = summarise(self._protection.scheme, self._indications.phasors(), self._tripping)
         return summary | {
             "breaker_closed": self._inputs.closed,
-            "chnok": all(peer.vg3 is not None for peer in self._inputs.peers if peer.on_bus),
+            "chnok": self._inputs.channels_ok,
             "mode": MEANINGS[self._modes.device],
             "alarms": dict(self._log.alarms),
         }

@@ -58,6 +58,11 @@ class Subscriptions:
                 self._read_peer(self.nodes[index], self.peers[index])
         return changed
 
+    @property
+    def channels_ok(self) -> bool:
+        """CHNOK: every peer on the bus has a fresh and valid VG3."""
+        return all(peer.vg3 is not None for peer in self.peers if peer.on_bus)
+
     def problem(self, node: Node, name: str) -> str:
         """Why an input has no value."""
         bound = node.inputs.get(name)
@@ -66,7 +71,7 @@ class Subscriptions:
         subscriber = self.receiver.subscribers[bound.gocb_ref]
         if subscriber.values is None:
             return subscriber.problem
-        quality = _at(subscriber.values, bound.quality) if bound.quality else None
+        quality = goose.member_at(subscriber.values, bound.quality) if bound.quality else None
         if isinstance(quality, goose.BitString):
             if not goose.to_quality(quality).valid:
                 return "its quality is invalid"
@@ -114,18 +119,11 @@ class Subscriptions:
         if values is None:
             return None
         if bound.quality:
-            bits = _at(values, bound.quality)
+            bits = goose.member_at(values, bound.quality)
             if not isinstance(bits, goose.BitString):
                 return None
             if bits.value:
                 quality = goose.to_quality(bits)
                 if not quality.valid or (quality.test and not self.accept_test):
                     return None
-        return _at(values, bound.value)
-
-
-def _at(values: goose.Data, path: tuple[int, ...]) -> goose.Data:
-    for index in path:
-        assert isinstance(values, tuple)  # the subscriber has checked the shape
-        values = values[index]
-    return values
+        return goose.member_at(values, bound.value)

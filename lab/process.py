@@ -172,9 +172,9 @@ class Breakers:
 
     def _read(self, unit: str, coil: _Coil) -> None:
         values = coil.subscriber.values
-        bits = _member(values, coil.quality) if values and coil.quality else None
+        bits = goose.member_at(values, coil.quality) if values and coil.quality else None
         quality = goose.to_quality(bits) if isinstance(bits, goose.BitString) else Quality.GOOD
-        if values and _member(values, coil.trip) is True and quality.valid and not quality.test:
+        if values and goose.member_at(values, coil.trip) is True and quality.valid and not quality.test:
             self.tripping.add(unit)
         else:
             self.tripping.discard(unit)
@@ -186,13 +186,6 @@ def _paths(members: tuple[Member, ...], path: Path = ()) -> Iterator[tuple[str, 
             yield member.ref, (*path, index)
         else:
             yield from _paths(member, (*path, index))
-
-
-def _member(value: goose.Data, path: Path) -> goose.Data:
-    for index in path:
-        assert isinstance(value, tuple)
-        value = value[index]
-    return value
 
 
 def _fill(shape: goose.Shape, path: Path, closed: Mapping[Path, bool], utc: float) -> goose.Data:
