@@ -132,6 +132,19 @@ class Differential:
         least = self.settings.minimum_pct / 100
         return any(abs(peer) > least and abs(peer - now.vt3) < ratio * abs(peer) for peer in vg3[1:])
 
+    def levels_pct(
+        self, now: Phasors, network: Network, vg3: Sequence[complex] | None
+    ) -> tuple[float | None, float | None]:
+        """The operating quantity and its threshold, for display."""
+        paper = self.settings.characteristic is Characteristic.PAPER
+        if self.unbalance is None or vg3 is None:
+            return None, self.settings.pickup_pct if paper else None
+        if paper:
+            return operating_quantity(
+                now.vn3, now.vt3, network.healthy_vt3(vg3)
+            ) * 100, self.settings.pickup_pct
+        return self.unbalance * 100, restraint(self.settings, network, now.vt3, vg3) * 100
+
     def reach(self, network: Network, vg3: Sequence[complex]) -> float:
         """How far from the neutral a metallic fault on this unit would be seen now, 0 to 1."""
         settings = self.settings

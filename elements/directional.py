@@ -72,7 +72,8 @@ class SensitiveDirectional:
     def __init__(self, settings: DirectionalSettings, nominal_hz: float, base_v: float) -> None:
         self.settings = settings
         self.direction = Direction.UNDECIDED
-        self.admittance_ms: float | None = None  # Y0SENS when it was last measured
+        self.admittance: complex | None = None  # Y0SENS in mS, when it was last measured
+        self.admittance_ms: float | None = None  # its part along the forward angle
         self.blocked = "not armed"
         self._base_v = base_v
         self._window_s = _WINDOW_CYCLES / nominal_hz
@@ -125,7 +126,8 @@ class SensitiveDirectional:
     def _decide(self, now: Phasors, dt: float) -> None:
         settings = self.settings
         increment = now.isens - self._before  # (10)
-        self.admittance_ms = (increment * self._turn / (3 * now.vn * self._base_v)).real * 1000  # (11)
+        self.admittance = increment / (3 * now.vn * self._base_v) * 1000
+        self.admittance_ms = (self.admittance * self._turn).real  # (11)
         enough = abs(increment) / settings.ct_ratio * 1000 > settings.current_ma  # Fig. 23
         forward = self._forward.update(enough and self.admittance_ms > settings.forward_ms, dt)
         reverse = self._reverse.update(enough and self.admittance_ms < settings.reverse_ms, dt)

@@ -96,6 +96,11 @@ class Scheme:
     def direction(self) -> Direction:
         return self.directional.direction if self.directional else Direction.UNDECIDED
 
+    @property
+    def sources(self) -> list[complex] | None:
+        """Each joined unit's VG3, own first; None while one is not known."""
+        return None if self._peers_vg3 is None else [self.phasors.vg3, *self._peers_vg3]
+
     def hear(self, closed: bool | None, peers: Sequence[Peer]) -> None:
         """Take the own breaker's position (None: unknown) and the peers' data, whenever they have changed."""
         on_bus = closed is not False
@@ -203,6 +208,6 @@ class Scheme:
             from_terminals = 1 - self.overvoltage.pickup_pu / self._last_v1
         if self.third_harmonic and "64G3" in ready:
             from_neutral = self.third_harmonic.settings.pickup
-        elif self.differential and "64G2N" in ready and self._peers_vg3 is not None:
-            from_neutral = self.differential.reach(self.around.network, [self.phasors.vg3, *self._peers_vg3])
+        elif self.differential and "64G2N" in ready and (sources := self.sources):
+            from_neutral = self.differential.reach(self.around.network, sources)
         return min(1.0, from_terminals + from_neutral)

@@ -7,16 +7,22 @@ SV → samples → phasors → elements → staggered trip → logical nodes →
 import hashlib
 import math
 from collections import Counter
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+import goose
+import sv
 from elements.bias import BiasSettings
+from elements.peers import Peer
+from elements.scheme import Scheme
 from ied import model
 from ied.config import RelayConfig
 from ied.events import Event
 from ied.exchange import Exchange
+from ied.gauges import Gauge, gauges_of
 from ied.health import Health
 from ied.indications import Indications
 from ied.logbook import Logbook
@@ -26,6 +32,7 @@ from ied.protection import Protection
 from ied.publishing import Publications
 from ied.reports import contradiction
 from ied.sampling import Sampler, SampleSink, channels_of
+from ied.status import status_of
 from ied.store import DataStore, Value
 from ied.subscriptions import Subscriptions
 from ied.summary import summarise
@@ -54,7 +61,7 @@ class Relay:
         self._simulation = False
         self._sampler = Sampler(config)
         self._inputs = Subscriptions(config)
-        self._tripping = Tripping(config, self._store, self._log)
+        self.tripping = Tripping(config, self._store, self._log)
         mac = source_mac or b"\x02" + hashlib.sha256(config.name.encode()).digest()[:5]
         self._publications = Publications(config.publications, self._store, mac)
         self._other_frames: Counter[str] = Counter()
@@ -141,7 +148,7 @@ class Relay:
         self._exchange.update(scheme.phasors, now)
 
         fresh = now - self._heard_at <= _FRESH_S and now >= self._backlog_until
-        if finding := self._tripping.update(scheme, self._inputs.peers, now, sampler.sample_time(now), fresh):
+        if finding := self.tripping.update(scheme, self._inputs.peers, now, sampler.sample_time(now), fresh):
             self._indications.show_place(finding)
         if now - self._slow_at >= _SLOW_S:
             self._supervise(now)
@@ -184,7 +191,7 @@ class Relay:
             self._suspicion = contradiction(frozen, scheme.settings.unit.name)
         causes = {"ct_polarity": self._suspicion} if self._suspicion else {}
         bound = "Pos" in self.config.node(model.UNIT).inputs
-        if bound and self._tripping.breaker_failure(self._inputs.closed, now):
+        if bound and self.tripping.breaker_failure(self._inputs.closed, now):
             causes["breaker_failure"] = "the breaker is still closed after the trip"
         if self._modes.device is not Mode.ON:
             causes["mode"] = f"the relay's mode is {MEANINGS[self._modes.device]}"
@@ -213,7 +220,7 @@ class Relay:
             )
             self._set_acceptance()
         elif name == "LEDRs":
-            self._tripping.reset_target()
+            self.tripping.reset_target()
             self._suspicion = ""
             self._log.note("reset", True, "the target has been reset")
         elif name == "RcdTrg":
@@ -236,13 +243,35 @@ class Relay:
             self._other_frames += self._sampler.receiver.dropped
             self._sampler = Sampler(config)
         self._inputs.bind(config)
-        self._tripping.configure(config)
+        self.tripping.configure(config)
         self._log.note("settings", True, "new settings are in force; the elements restart")
         self._start()
 
     def record_made(self, number: int) -> None:
         self._store[model.RECORDER].put("RcdMade", number > 0)
         self._store[model.RECORDER].put("FltNum", number)
+
+    @property
+    def scheme(self) -> Scheme:
+        """The elements. Like `tripping`, `peers`, `streams` and `subscribers`, it is for reading only."""
+        return self._protection.scheme
+
+    @property
+    def peers(self) -> Sequence[Peer]:
+        return self._inputs.peers
+
+    @property
+    def closed(self) -> bool | None:
+        """The own breaker; None when its position is unknown."""
+        return self._inputs.closed
+
+    @property
+    def streams(self) -> Mapping[str, sv.Stream]:
+        return self._sampler.receiver.streams
+
+    @property
+    def subscribers(self) -> Mapping[str, goose.Subscriber]:
+        return self._inputs.receiver.subscribers
 
     @property
     def channel_names(self) -> list[str]:
@@ -258,9 +287,17 @@ class Relay:
         """Every driven attribute, as "PROT/TripPTRC1.Tr.general"."""
         return self._store.snapshot()
 
+    def gauges(self) -> list[Gauge]:
+        """Each element's operating quantity against its threshold."""
+        return gauges_of(self.scheme)
+
+    def status(self) -> dict[str, Any]:
+        """`summary`, with the gauges, the peers, the streams and the trip order."""
+        return status_of(self)
+
     def summary(self) -> dict[str, Any]:
         """What the relay sees now, ready for JSON; None where a value is unavailable."""
-        summary = summarise(self._protection.scheme, self._indications.phasors(), self._tripping)
+        summary = summarise(self._protection.scheme, self._indications.phasors(), self.tripping)
         return summary | {
             "breaker_closed": self._inputs.closed,
             "chnok": self._inputs.channels_ok,

@@ -23,9 +23,10 @@ class Tripping:
     def __init__(self, config: RelayConfig, store: DataStore, log: Logbook) -> None:
         self.tripped = False
         self.fault: Fault | None = None  # of the last trip
+        self.report = ""  # of the last trip, until the target is reset
         self._store = store
         self._log = log
-        self._stagger: StaggeredTrip | None = None
+        self.stagger: StaggeredTrip | None = None
         self._tripped_at = -math.inf
         self._shown: tuple[int, ...] = ()
         self._waiting = False
@@ -38,24 +39,25 @@ class Tripping:
         self._staggers = staggers(config)
         self._order = config.settings(model.UNIT, UnitSettings).order if self._staggers else 1
         self._slots = slots_of(config)
-        if self._stagger and (self._stagger.slots, self._stagger.order) != (self._slots, self._order):
-            self._stagger = None
+        if self.stagger and (self.stagger.slots, self.stagger.order) != (self._slots, self._order):
+            self.stagger = None
 
     def reset_target(self) -> None:
         self.target = self.tripped
         self._store[model.TRIP].put("Target", self.target)
         if not self.tripped:
+            self.report = ""
             self._store[model.TRIP].put("TrRpt", "")
 
     def update(
         self, scheme: Scheme, peers: Sequence[Peer], now: float, sample_time: float, fresh: bool
     ) -> Finding | None:
         """No trip is decided unless the samples are `fresh`. Returns the finding of a new trip."""
-        stagger = self._stagger
+        stagger = self.stagger
         if stagger is None:
             serial = int(self._store.utc * 1000) % 2**31  # later than any number of an earlier life
             stagger = StaggeredTrip(self._slots.settings, self._order, self._slots.units, now, serial)
-            self._stagger = stagger
+            self.stagger = stagger
         claim = scheme.claim if fresh else dataclasses.replace(scheme.claim, operated=False)
         before = stagger.way
         stagger.update(now, sample_time, claim, peers if self._staggers else ())
@@ -92,7 +94,7 @@ class Tripping:
         finding = scheme.selection.conclude(scheme.direction, measured_ohm)
         self.fault = fault_of(finding, measured_ohm)
         self.tripped, self.target, self._tripped_at = True, True, now
-        text = trip_text(scheme, way, finding, measured_ohm)
+        self.report = text = trip_text(scheme, way, finding, measured_ohm)
         node = self._store[model.TRIP]
         node.put("Tr", True)
         node.put("Target", True)

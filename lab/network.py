@@ -4,7 +4,7 @@ A relay's frame reaches the others at the next step. Bandwidth and a switch's qu
 """
 
 import heapq
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +21,7 @@ from lab.result import Result
 EPOCH = 1_767_225_600.0  # virtual time 0 is 2026-01-01 00:00:00 UTC
 _BACKLOG = 20_000  # deliveries that wait for a stalled relay; later ones are lost, as in a full socket
 Block = NDArray[np.uint8]
+Observer = Callable[[float, Mapping[str, Relay]], None]
 
 
 class RelayNetwork:
@@ -31,10 +32,12 @@ class RelayNetwork:
         capture: Callable[[float, bytes], None] | None = None,
         trouble: Trouble | None = None,
         record: bool = False,
+        observer: Observer | None = None,
     ) -> None:
         """`capture` gets the UTC time and the bytes of every frame as it is sent.
 
-        With `record`, each relay's disturbance recorder runs: see `take_recordings`.
+        With `record`, each relay's disturbance recorder runs: see `take_recordings`. `observer` gets the time
+        and the relays once before the first step, and after each.
         """
         self.configs = {config.name: config for config in configs}
         self.relays = {config.name: Relay(config) for config in configs}
@@ -49,6 +52,9 @@ class RelayNetwork:
         self._serial = 0
         self._recorders = {name: Recorder(relay) for name, relay in self.relays.items() if record}
         self._recordings: list[Recording] = []
+        self.observer = observer
+        if observer:
+            observer(0.0, self.relays)
 
     def step(
         self,
@@ -75,6 +81,8 @@ class RelayNetwork:
                 if self.capture:
                     self.capture(self.epoch + now, frame)
                 self._send_goose(frame, name, now)
+        if self.observer:
+            self.observer(now, self.relays)
         return [frame for frame in self._arrivals(PROCESS, now) if isinstance(frame, bytes)]
 
     def reconfigure(self, config: RelayConfig) -> None:

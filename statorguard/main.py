@@ -1,6 +1,6 @@
 """Entry point: finds the command, and turns errors of input into a message and exit status 2."""
 
-import importlib
+import importlib.util
 import io
 import os
 import sys
@@ -16,7 +16,12 @@ COMMANDS = (
     "demo",
     "init",
     "check",
+    "doctor",
+    "bench",
     "run",
+    "status",
+    "events",
+    "report",
     "simulate",
     "replay",
     "campaign",
@@ -45,6 +50,8 @@ def build_app(arguments: list[str]) -> typer.Typer:
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
     app.callback(invoke_without_command=True)(_root)
     for name in arguments[:1] if arguments and arguments[0] in COMMANDS else COMMANDS:
+        if not importlib.util.find_spec(f"statorguard.commands.{name}"):
+            continue
         app.command(name)(importlib.import_module(f"statorguard.commands.{name}").command)
     return app
 

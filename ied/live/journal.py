@@ -15,7 +15,7 @@ import time
 from collections import deque
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ied.channel import Channel
 from ied.errors import InputError
@@ -43,6 +43,8 @@ class JournalOptions:
     json: bool = False
     log: Path | None = None
     log_bytes: int = 10_000_000  # of the log, and again of its one predecessor
+    state_dir: Path | None = None
+    web: str | None = None  # ADDRESS[:PORT] or "off"; None for the default
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,13 @@ class Report:
     text: str
 
 
+@dataclass(frozen=True)
+class Status:
+    """To the scribe: the relay as it is now. It is not acknowledged, since the next replaces it."""
+
+    status: dict[str, Any]
+
+
 class Journal:
     def __init__(self, options: JournalOptions) -> None:
         if options.log:
@@ -75,6 +84,7 @@ class Journal:
         self._recordings = self._lost_entries = 0
         self._killed: list[int] = []
         self._alarm = False
+        self._cpus = os.sched_getaffinity(0)  # before the relay pins itself
         self._now = self._utc = self._listen_at = self._deadline = 0.0
         self._spawn()
 
@@ -88,6 +98,10 @@ class Journal:
             self._queue(entry)
         else:
             self._lost_entries += 1
+
+    def show(self, status: dict[str, Any]) -> None:
+        if self.pid is not None and not self._channel.backlog:
+            self._channel.send(Status(status))
 
     def record(self, recording: "Recording") -> None:
         if self._recordings < MAX_RECORDINGS:
@@ -186,6 +200,8 @@ class Journal:
                 setsigmask=(signal.SIGINT, signal.SIGTERM, signal.SIGHUP),
                 scheduler=(os.SCHED_OTHER, os.sched_param(0)),
             )
+        with contextlib.suppress(OSError):
+            os.sched_setaffinity(self.pid, self._cpus)
         self._deadline = self._now + STARTUP_S
         for message in (self._options, *self._unacknowledged):
             self._channel.send(message)

@@ -11,7 +11,10 @@ from typing import TYPE_CHECKING
 
 from ied.live.entries import Entry
 from ied.live.journal import Journal
+from ied.live.notify import Notifier
+from ied.live.pace import Pace
 from ied.live.ports import Ports
+from ied.live.realtime import in_force
 from ied.recorder import Recorder
 from ied.relay import Relay
 
@@ -25,6 +28,7 @@ STALE_S = 0.25  # after a longer one, the samples that waited no longer show the
 STALL_RESET_S = 2.0
 CLOCK_STEP_S = 0.05
 LINK_CHECK_S = 0.05
+SHOW_S = 0.5  # between the statuses for the web page, and the signs of life for a watchdog
 DROPS_FIRST_S, DROPS_REPEAT_S = 2.0, 60.0  # how soon a new reason is logged, and a count that has only grown
 
 Clock = Callable[[], tuple[float, float]]  # gives seconds that never step, and Unix time
@@ -49,6 +53,7 @@ class Loop:
         mms: "MmsHost | None" = None,
         status_s: float | None = None,
         clock: Clock = system_clock,
+        notifier: Notifier | None = None,
     ) -> None:
         self.stopping = False
         self._relay, self._name, self._ports, self._journal, self._mms = relay, name, ports, journal, mms
@@ -56,18 +61,27 @@ class Loop:
         self._status_s, self._clock = status_s, clock
         self._origin, self._utc = clock()
         self._now = self._links_at = self._status_at = self._drops_at = self._drops_logged_at = 0.0
+        self._show_at = 0.0
         self._up = dict.fromkeys(ports.names, True)
         self._stalled_until: float | None = None
-        self._stalls = 0
+        self._pace = Pace(TURN_S)
+        self._notifier = notifier
+        self._scheduling = in_force()
         self._longest_pause = 0.0
         self._stale: Counter[str] = Counter()
         self._drops_logged: Counter[str] = Counter()
 
     def run(self) -> None:
         """Until `stopping` is set."""
+        due = self._clock()[0]
         while not self.stopping:
+            began = self._clock()[0]
             self.turn()
+            self._pace.add(due, began, self._clock()[0])
+            if self._now >= self._show_at:
+                self._show()
             next_turn = self._origin + self._now
+            due = next_turn + TURN_S
             if (rest := next_turn + MIN_TURN_S - self._clock()[0]) > 0:
                 time.sleep(rest)
             self._ports.wait(max(next_turn + TURN_S - self._clock()[0], 0.0))
@@ -131,7 +145,7 @@ class Loop:
             )
             self.note("clock.step", round(step, 3), text)
         if pause > STALL_S:
-            self._stalls += 1
+            self._pace.stalls += 1
             self._stalled_until = self._now + STALL_RESET_S
             fate = "are discarded" if pause > STALE_S else "are worked through"
             text = f"the relay did not run for {pause:.3f} s; the samples that waited {fate}"
@@ -170,9 +184,20 @@ class Loop:
             text = f"frames dropped since the start: {reasons}"
             self._journal.write_unthinned(self._entry("dropped", dict(dropped), text))
 
+    def _show(self) -> None:
+        self._show_at = self._now + SHOW_S
+        if self._notifier:
+            self._notifier.send("WATCHDOG=1")
+        clocks = {"utc": self._utc, "uptime_s": self._now}
+        self._journal.show(self._relay.status() | clocks | self._counters())
+
+    def _counters(self) -> dict[str, object]:
+        timing = self._pace.figures() | self._scheduling
+        return {"links": self._up, "dropped": dict(self._dropped()), "timing": timing}
+
     def _log_status(self) -> None:
         summary = self._relay.summary()
-        timing = {"longest_pause_ms": round(self._longest_pause * 1e3, 1), "stalls": self._stalls}
+        timing = {"longest_pause_ms": round(self._longest_pause * 1e3, 1), "stalls": self._pace.stalls}
         self._longest_pause = 0.0
         plain = [
             (key, value) for key, value in (summary | timing).items() if isinstance(value, str | int | float)
@@ -180,5 +205,5 @@ class Loop:
         text = ", ".join(
             f"{key} {value:.4g}" if isinstance(value, float) else f"{key} {value}" for key, value in plain
         )
-        status = summary | timing | {"links": self._up, "dropped": dict(self._dropped())}
+        status = summary | timing | self._counters()
         self._journal.write_unthinned(self._entry("status", status, text))

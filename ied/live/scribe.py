@@ -18,7 +18,7 @@ from typing import Any
 
 from ied.channel import Channel
 from ied.live.entries import Entry
-from ied.live.journal import CLOSE_S, MAX_ENTRIES, MAX_RECORDINGS, JournalOptions, Progress, Report
+from ied.live.journal import CLOSE_S, MAX_ENTRIES, MAX_RECORDINGS, JournalOptions, Progress, Report, Status
 
 HEARTBEAT_S = 0.25
 BLOCKED_S = 1.0  # how long a stopping scribe waits for an output that takes no line
@@ -145,6 +145,7 @@ class Records:
 class Scribe:
     def __init__(self, options: JournalOptions) -> None:
         self.reports: queue.SimpleQueue[Report] = queue.SimpleQueue()
+        self.status: dict[str, Any] = {}
         self._last = Entry(time.time(), 0.0, options.ied, "", None, "")
         report = self.reports.put
         self._records = Records(options.records, report)
@@ -183,6 +184,9 @@ def serve(channel: Channel) -> None:
                 scribe = Scribe(message)
             elif message is None:
                 stopping = True
+            elif isinstance(message, Status):
+                if scribe:
+                    scribe.status = message.status
             elif scribe:
                 scribe.take(message)
                 taken += 1

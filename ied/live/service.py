@@ -12,7 +12,9 @@ from ied.config import RelayConfig
 from ied.errors import InputError
 from ied.live.journal import Journal, JournalOptions
 from ied.live.loop import Loop
+from ied.live.notify import Notifier
 from ied.live.ports import Ports, open_port
+from ied.live.realtime import RealTime
 from ied.loading import read_relay
 from ied.mms.options import MmsOptions
 from ied.relay import Relay
@@ -33,6 +35,8 @@ class RunOptions:
     log_bytes: int = JournalOptions.log_bytes
     status_s: float | None = None
     mms: MmsOptions | None = None
+    web: str | None = None
+    real_time: RealTime = RealTime()
 
     def __post_init__(self) -> None:
         if not 1 <= len(set(self.interfaces)) == len(self.interfaces) <= 2:
@@ -62,6 +66,7 @@ def run_relay(options: RunOptions) -> None:
         raise InputError(f"{state_dir}: the state directory is a file")
     config, warnings = _load(options, state_dir)
     with contextlib.ExitStack() as stack:
+        notifier = stack.enter_context(contextlib.closing(Notifier()))
         opened = [open_port(interface, _groups(config)) for interface in options.interfaces]
         ports = stack.enter_context(contextlib.closing(Ports(opened)))
         relay = Relay(config, ports.mac)
@@ -72,14 +77,21 @@ def run_relay(options: RunOptions) -> None:
             host = MmsHost(options.station, config.name, options.mms, state_dir)
             mms = stack.enter_context(contextlib.closing(host))
         outputs = JournalOptions(
-            config.name, state_dir / "COMTRADE", options.json, options.log, options.log_bytes
+            config.name,
+            state_dir / "COMTRADE",
+            options.json,
+            options.log,
+            options.log_bytes,
+            state_dir,
+            options.web,
         )
         journal = stack.enter_context(contextlib.closing(Journal(outputs)))
         # A full collection over everything loaded so far would stall the loop for tens of milliseconds.
         gc.collect()
         gc.freeze()
+        warnings += options.real_time.apply()
 
-        loop = Loop(relay, config.name, ports, journal, mms, options.status_s)
+        loop = Loop(relay, config.name, ports, journal, mms, options.status_s, notifier=notifier)
         for number in STOP_SIGNALS:
             signal.signal(number, lambda *_: setattr(loop, "stopping", True))
         signal.signal(signal.SIGHUP, signal.SIG_IGN)  # a closed terminal is no reason to stop protecting
@@ -91,7 +103,9 @@ def run_relay(options: RunOptions) -> None:
         )
         for warning in warnings:
             loop.note("warning", None, warning)
+        notifier.send("READY=1")
         loop.run()
+        notifier.send("STOPPING=1")
         loop.finish()
 
 

@@ -17,7 +17,7 @@ from elements.network import BusSettings
 from ied import model
 from ied.config import GooseInput, RelayConfig
 from ied.errors import InputError
-from lab.network import Block, RelayNetwork
+from lab.network import Block, Observer, RelayNetwork
 from lab.process import Breakers
 from lab.replay.outcome import LONGEST_PAUSE_S, STEPS_PER_CYCLE, Replay
 from lab.station import units_by_order
@@ -39,7 +39,7 @@ class _Contents:
     last_sv: int = 0  # the number of the last SV frame
 
 
-def replay_capture(configs: Sequence[RelayConfig], path: Path) -> Replay:
+def replay_capture(configs: Sequence[RelayConfig], path: Path, observer: Observer | None = None) -> Replay:
     warnings: list[str] = []
     breakers = _breakers(configs)
     contents = _survey(path, set(breakers), warnings)
@@ -54,7 +54,7 @@ def replay_capture(configs: Sequence[RelayConfig], path: Path) -> Replay:
         _encoded(publication.control.gocb_ref) for config in configs for publication in config.publications
     ]
     stood_in = [_encoded(name) for name in absent]
-    network, stand_ins = RelayNetwork(configs), Breakers(configs)
+    network, stand_ins = RelayNetwork(configs, observer=observer), Breakers(configs)
     step_s = 1 / (configs[0].settings(model.BUS, BusSettings).frequency_hz * STEPS_PER_CYCLE)
     for now, frames in _steps(_timed(path, contents.last_sv, warnings), step_s):
         samples: list[bytes] = []

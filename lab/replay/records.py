@@ -15,7 +15,7 @@ from elements.phasors import InputSettings
 from ied import model
 from ied.config import RelayConfig
 from ied.errors import InputError
-from lab.network import RelayNetwork
+from lab.network import Observer, RelayNetwork
 from lab.process import Breakers, MergingUnits
 from lab.records import Record
 from lab.records.model import Floats
@@ -32,7 +32,12 @@ _STEPS_PER_BATCH = 120
 _SETTLING_S = 0.25
 
 
-def replay_records(configs: Sequence[RelayConfig], records: Sequence[Record], maps: Sequence[str]) -> Replay:
+def replay_records(
+    configs: Sequence[RelayConfig],
+    records: Sequence[Record],
+    maps: Sequence[str],
+    observer: Observer | None = None,
+) -> Replay:
     bus = configs[0].settings(model.BUS, BusSettings)
     merging_units = MergingUnits(configs)
     names = [name for name, _ in units_by_order(configs).values()]
@@ -57,7 +62,7 @@ def replay_records(configs: Sequence[RelayConfig], records: Sequence[Record], ma
     first = records[starts.index(0)].header.start
     smp_cnt = round(first.microsecond * 1e-6 * merging_units.rate) if first else 0
     relays = [_for_record(config, wiring) for config in configs]
-    result = _Run(relays, merging_units, feeds, wiring, smp_cnt).finish()
+    result = _Run(relays, merging_units, feeds, wiring, smp_cnt, observer).finish()
     return Replay(result, (*warnings, *wiring.notes))
 
 
@@ -152,9 +157,10 @@ class _Run:
         feeds: Sequence[Feed],
         wiring: Wiring,
         smp_cnt: int,
+        observer: Observer | None,
     ) -> None:
         self._merging_units, self._feeds, self._wiring, self._smp_cnt = merging_units, feeds, wiring, smp_cnt
-        self._network = RelayNetwork(configs)
+        self._network = RelayNetwork(configs, observer=observer)
         self._breakers = Breakers(configs)
         self._streams = [stream.control.svcb_ref for stream in merging_units.streams]
         self._rate = merging_units.rate

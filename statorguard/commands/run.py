@@ -32,11 +32,32 @@ def command(
         typer.Option(metavar="CLIENT_ADDRESS", help="Let this MMS client operate and set; repeatable."),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="One JSON object for each event.")] = False,
+    web: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ADDRESS[:PORT]",
+            help="Where to serve the read-only page and the metrics, or 'off'.",
+            show_default="loopback",
+        ),
+    ] = None,
+    priority: Annotated[
+        int | None,
+        typer.Option(min=1, max=99, help="Run protection at this real-time priority, if permitted."),
+    ] = None,
+    cpu: Annotated[
+        int | None, typer.Option(min=0, help="Pin protection to this CPU, counted from 0.")
+    ] = None,
+    lock_memory: Annotated[
+        bool, typer.Option("--lock-memory", help="Keep protection's memory in RAM, if permitted.")
+    ] = False,
 ) -> None:
     """Run one relay on a network interface, until Ctrl-C or SIGTERM."""
     if sys.platform != "linux":
         raise LinkError("a relay on an interface needs Linux; simulate, replay and demo run anywhere")
+    from ied.live.realtime import RealTime
     from ied.live.service import RunOptions, mms_options, run_relay
 
     server = mms_options(mms, mms_write or [])
-    run_relay(RunOptions(station, ied, interface, state_dir, as_json, log, log_kb * 1000, status, server))
+    real_time = RealTime(priority, cpu, lock_memory)
+    outputs = as_json, log, log_kb * 1000, status
+    run_relay(RunOptions(station, ied, interface, state_dir, *outputs, server, web, real_time))

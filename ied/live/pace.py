@@ -1,0 +1,48 @@
+"""How well the protection loop keeps time.
+
+Lag is how long after it was due a turn began: the operating system's share. An overrun is a turn that
+ended more than a period after it was due, so that the next could not begin on time.
+"""
+
+import time
+from collections import deque
+
+RECENT_S = 10  # the span of the recent figures, in whole seconds
+
+
+class Pace:
+    def __init__(self, period_s: float) -> None:
+        self.turns = self.overruns = self.stalls = 0
+        self._period_s = period_s
+        self._lag_s = self._longest_lag_s = self._longest_turn_s = 0.0
+        self._second = 0
+        self._worst_s = 0.0  # the longest lag in the present second
+        self._recent: deque[float] = deque(maxlen=RECENT_S)
+
+    def add(self, due: float, began: float, ended: float) -> None:
+        """One turn. It may have begun before it was due, when GOOSE woke the loop."""
+        self.turns += 1
+        lag = max(began - due, 0.0)
+        self._lag_s += 0.01 * (lag - self._lag_s)
+        if int(ended) != self._second:
+            self._recent.append(self._worst_s)
+            self._second, self._worst_s = int(ended), 0.0
+        if lag > self._worst_s:
+            self._worst_s, self._longest_lag_s = lag, max(self._longest_lag_s, lag)
+        if ended - began > self._longest_turn_s:
+            self._longest_turn_s = ended - began
+        if lag + ended - began > self._period_s:
+            self.overruns += 1
+
+    def figures(self) -> dict[str, float]:
+        """`lag_ms` is the mean of about the last hundred turns; counts and longest times run from the start."""
+        return {
+            "lag_ms": round(self._lag_s * 1e3, 3),
+            "recent_lag_ms": round(max([self._worst_s, *self._recent]) * 1e3, 3),
+            "longest_lag_ms": round(self._longest_lag_s * 1e3, 3),
+            "longest_turn_ms": round(self._longest_turn_s * 1e3, 3),
+            "turns": self.turns,
+            "overruns": self.overruns,
+            "stalls": self.stalls,
+            "cpu_s": round(time.process_time(), 3),
+        }
