@@ -19,3 +19,4 @@ class Peer:
     grant: int = 0  # our latest request that it has granted
     tripped: bool = False
     negotiates: bool = True  # False for another maker's IED that sends only VG3, CHNOK and bias
+    bias: float | None = None  # (15), for display: `rank` decides

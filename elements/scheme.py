@@ -1,7 +1,7 @@
 """One unit's protection: the elements wired together, from phasors to a claim on the staggered trip."""
 
 import cmath
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from elements.bias import BiasSettings
@@ -198,16 +198,28 @@ class Scheme:
         if self.directional:
             self.directional.reset()
 
-    def cover(self) -> float:
-        """The share of the winding, 0 to 1, on which a metallic fault would start the trip now."""
+    def zones(self) -> Iterator[tuple[str, float, float]]:
+        """Each element that would start the trip for a metallic fault now, and from where to where.
+
+        Places run from 0 at the neutral to 1 at the terminals. Every zone reaches one of the two ends.
+        """
         ready = {name for name, stage in self.tripping.items() if not stage.blocked}
-        if ready & {"64S", "A64S"}:
-            return 1.0
-        from_terminals = from_neutral = 0.0
+        yield from ((name, 0.0, 1.0) for name in ("64S", "A64S") if name in ready)
         if self.overvoltage and "64G1" in ready and self._last_v1 > self.overvoltage.pickup_pu:
-            from_terminals = 1 - self.overvoltage.pickup_pu / self._last_v1
+            yield "64G1", self.overvoltage.pickup_pu / self._last_v1, 1.0
         if self.third_harmonic and "64G3" in ready:
-            from_neutral = self.third_harmonic.settings.pickup
-        elif self.differential and "64G2N" in ready and (sources := self.sources):
-            from_neutral = self.differential.reach(self.around.network, sources)
-        return min(1.0, from_terminals + from_neutral)
+            yield "64G3", 0.0, self.third_harmonic.settings.pickup
+        if self.differential and "64G2N" in ready and (sources := self.sources):
+            yield "64G2N", 0.0, self.differential.reach(self.around.network, sources)
+
+    def cover(self) -> float:
+        """The share of the winding, 0 to 1, that lies in a zone."""
+        gap_from, gap_to = 0.0, 1.0
+        for _, start, end in self.zones():
+            if start == 0:
+                gap_from = max(gap_from, end)
+            else:
+                gap_to = min(gap_to, start)
+            if gap_from >= gap_to:
+                return 1.0
+        return 1 - gap_to + gap_from

@@ -50,6 +50,11 @@ class Stage:
         self._total = 0.0
         self._quiet = 0.0
 
+    @property
+    def progress(self) -> float:
+        """How much of the delay has run, 0 to 1."""
+        return min(self._total / self.delay_s, 1.0) if self.delay_s else float(self.timing)
+
     def update(self, pickup: bool, dt: float) -> None:
         self.blocked = ""
         self.pickup = pickup

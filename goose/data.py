@@ -54,7 +54,6 @@ def from_quality(quality: int) -> BitString:
     return BitString(int(quality) >> 16 - _QUALITY_BITS, _QUALITY_BITS)
 
 
-@lru_cache(maxsize=256)
 def member_at(values: Data, path: tuple[int, ...]) -> Data:
     """By an index into the data set, then into each structure. A subscriber has checked the shape."""
     for index in path:

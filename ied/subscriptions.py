@@ -89,6 +89,8 @@ class Subscriptions:
         peer.channels_ok = None if channels_ok is None else bool(channels_ok)
         rank = self._number(node, "Rank" if "Rank" in node.inputs else "Bias", -0.001, 1.001)
         peer.rank = None if rank is None else round(rank, 3)  # as before it became a FLOAT32
+        bias = self._number(node, "Bias", -0.001, 1.001)
+        peer.bias = None if bias is None else round(bias, 3)
         peer.request = int(self._number(node, "Req", 0, 2**31 - 1) or 0)
         peer.grant = int(self._number(node, "Grant", 0, 2**31 - 1) or 0)
         peer.tripped = self._value(node, "Trip") is True

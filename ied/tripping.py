@@ -38,8 +38,8 @@ class Tripping:
         self._pulse_s = config.settings(model.TRIP, model.TripSettings).pulse_s
         self._staggers = staggers(config)
         self._order = config.settings(model.UNIT, UnitSettings).order if self._staggers else 1
-        self._slots = slots_of(config)
-        if self.stagger and (self.stagger.slots, self.stagger.order) != (self._slots, self._order):
+        self.slots = slots_of(config)
+        if self.stagger and (self.stagger.slots, self.stagger.order) != (self.slots, self._order):
             self.stagger = None
 
     def reset_target(self) -> None:
@@ -56,7 +56,7 @@ class Tripping:
         stagger = self.stagger
         if stagger is None:
             serial = int(self._store.utc * 1000) % 2**31  # later than any number of an earlier life
-            stagger = StaggeredTrip(self._slots.settings, self._order, self._slots.units, now, serial)
+            stagger = StaggeredTrip(self.slots.settings, self._order, self.slots.units, now, serial)
             self.stagger = stagger
         claim = scheme.claim if fresh else dataclasses.replace(scheme.claim, operated=False)
         before = stagger.way
@@ -72,7 +72,7 @@ class Tripping:
         return None
 
     def breaker_failure(self, closed: bool | None, now: float) -> bool:
-        overdue = now - self._tripped_at > self._slots.settings.clearing_s + _FAILURE_MARGIN_S
+        overdue = now - self._tripped_at > self.slots.settings.clearing_s + _FAILURE_MARGIN_S
         return self.tripped and overdue and closed is True
 
     def _show_requests(self, stagger: StaggeredTrip, scheme: Scheme) -> None:

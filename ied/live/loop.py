@@ -188,16 +188,21 @@ class Loop:
         self._show_at = self._now + SHOW_S
         if self._notifier:
             self._notifier.send("WATCHDOG=1")
-        clocks = {"utc": self._utc, "uptime_s": self._now}
-        self._journal.show(self._relay.status() | clocks | self._counters())
+        self._journal.show(self._status())
 
-    def _counters(self) -> dict[str, object]:
-        timing = self._pace.figures() | self._scheduling
-        return {"links": self._up, "dropped": dict(self._dropped()), "timing": timing}
+    def _status(self) -> dict[str, object]:
+        return self._relay.status() | {
+            "utc": self._utc,
+            "uptime_s": self._now,
+            "links": self._up,
+            "dropped": dict(self._dropped()),
+            "timing": self._pace.figures() | self._scheduling,
+        }
 
     def _log_status(self) -> None:
         summary = self._relay.summary()
         timing = {"longest_pause_ms": round(self._longest_pause * 1e3, 1), "stalls": self._pace.stalls}
+        timing["overruns"] = self._pace.overruns
         self._longest_pause = 0.0
         plain = [
             (key, value) for key, value in (summary | timing).items() if isinstance(value, str | int | float)
@@ -205,5 +210,5 @@ class Loop:
         text = ", ".join(
             f"{key} {value:.4g}" if isinstance(value, float) else f"{key} {value}" for key, value in plain
         )
-        status = summary | timing | self._counters()
+        status = self._status() | timing
         self._journal.write_unthinned(self._entry("status", status, text))
