@@ -1,5 +1,7 @@
-"""A line of the event log, its two forms, and the limit on chatter."""
+"""A line of the event log, its forms, and the limit on chatter."""
 
+import csv
+import io
 import json
 import math
 from dataclasses import dataclass, replace
@@ -8,6 +10,8 @@ from datetime import UTC, datetime
 BURST = 20  # changes of one signal that are logged as fast as they come
 REFILL_S = 5.0  # after which it gets one line in this time
 NEVER_HELD = ("trip", "mms.setting", "mms.control")
+CSV_HEADING = "utc,time_s,ied,signal,value,text"
+_LAST_UTC = 2.5e11  # dates end with the year 9999
 
 
 @dataclass(frozen=True)
@@ -23,12 +27,44 @@ class Entry:
         fields = {**vars(self), "utc": round(self.utc, 6), "time_s": round(self.time_s, 6)}
         return json.dumps(_finite(fields), allow_nan=False)
 
+    @classmethod
+    def from_json(cls, line: bytes | str) -> "Entry | None":
+        """None unless the line is a whole entry."""
+        try:
+            fields = json.loads(line)
+            utc, time_s = float(fields["utc"]), float(fields["time_s"])
+            entry = cls(
+                utc, time_s, fields["ied"], fields["signal"], _finite(fields["value"]), fields["text"]
+            )
+        except (ValueError, TypeError, KeyError, OverflowError, RecursionError):
+            return None
+        named = all(isinstance(text, str) for text in (entry.ied, entry.signal, entry.text))
+        return entry if named and 0 <= utc < _LAST_UTC and math.isfinite(time_s) else None
+
     def as_text(self) -> str:
         stamp = datetime.fromtimestamp(self.utc, UTC).isoformat(" ", "milliseconds").replace("+00:00", "Z")
         state = {True: " on", False: " off"}[self.value] if isinstance(self.value, bool) else ""
         line = f"{stamp}  {self.ied}  {self.signal}{state}: {self.text or self.value}"
-        # Names from the wire or from a file must not start a line of their own, or drive the terminal.
-        return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in line)
+        return _printable(line)
+
+    def as_csv(self) -> str:
+        """A row under `CSV_HEADING`, without a line ending."""
+        stamp = datetime.fromtimestamp(self.utc, UTC).isoformat("T", "microseconds").replace("+00:00", "Z")
+        value = _cell(self.value) if isinstance(self.value, str) else json.dumps(_finite(self.value))
+        row = io.StringIO()
+        cells = [stamp, f"{self.time_s:.6f}", _cell(self.ied), _cell(self.signal), value, _cell(self.text)]
+        csv.writer(row, lineterminator="").writerow(cells)
+        return row.getvalue()
+
+
+def _printable(text: str) -> str:
+    """Names from the wire or from a file must not start a line of their own, or drive the terminal."""
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
+
+
+def _cell(text: str) -> str:
+    """Nor may a spreadsheet take them for a formula."""
+    return "'" * text.lstrip().startswith(("=", "+", "-", "@")) + _printable(text)
 
 
 def _finite(value: object) -> object:
