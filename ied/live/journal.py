@@ -13,13 +13,16 @@ import socket
 import sys
 import time
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ied.channel import Channel
 from ied.errors import InputError
 from ied.live.entries import ChatterLimit, Entry
+from ied.watch.board import steady_time
+from ied.watch.listening import Listeners
+from ied.watch.tally import Tally
 
 if TYPE_CHECKING:
     from ied.recorder import Recording
@@ -36,7 +39,7 @@ ALARM = "alarm.scribe"
 
 @dataclass(frozen=True)
 class JournalOptions:
-    """Also the first message to the scribe."""
+    """Also sent to the scribe. Without `state_dir` no events are stored, and `web` is off by default."""
 
     ied: str
     records: Path
@@ -48,10 +51,22 @@ class JournalOptions:
 
 
 @dataclass(frozen=True)
+class Inheritance:
+    """The first message to a scribe: what it takes over."""
+
+    sockets: tuple[int, ...] = ()  # descriptors that listen for the page's clients
+    url: str | None = None
+    keeps_trend: bool = False
+    alarms: frozenset[str] = frozenset()  # those that stand; it must clear the ones that are its own
+    unstored: tuple[Entry, ...] = ()  # an earlier scribe had logged them, and perhaps not stored them
+
+
+@dataclass(frozen=True)
 class Progress:
     """From the scribe, also as its heartbeat: how many more messages it has taken."""
 
     taken: int
+    unstored: int = 0  # how many of the latest entries are not yet in the sequence of events
 
 
 @dataclass(frozen=True)
@@ -68,6 +83,7 @@ class Status:
     """To the scribe: the relay as it is now. It is not acknowledged, since the next replaces it."""
 
     status: dict[str, Any]
+    made_at: float = field(default_factory=steady_time)
 
 
 class Journal:
@@ -79,6 +95,11 @@ class Journal:
                 raise InputError(f"{options.log}: the log cannot be written: {error.strerror}") from None
         self.pid: int | None = None
         self._options = options
+        self._listeners = Listeners(options.ied, options.state_dir, options.web)
+        self._announced = False
+        self._tally = Tally()
+        self._status: Status | None = None
+        self._unstored: deque[Entry] = deque()
         self._chatter = ChatterLimit()
         self._unacknowledged: deque[Entry | Recording] = deque()
         self._recordings = self._lost_entries = 0
@@ -89,6 +110,7 @@ class Journal:
         self._spawn()
 
     def write(self, entry: Entry) -> None:
+        self._tally.add(entry)
         for admitted in self._chatter.admit(entry):
             self.write_unthinned(admitted)
 
@@ -100,8 +122,9 @@ class Journal:
             self._lost_entries += 1
 
     def show(self, status: dict[str, Any]) -> None:
+        self._status = Status(self._tally.completed(status))
         if self.pid is not None and not self._channel.backlog:
-            self._channel.send(Status(status))
+            self._channel.send(self._status)
 
     def record(self, recording: "Recording") -> None:
         if self._recordings < MAX_RECORDINGS:
@@ -121,6 +144,8 @@ class Journal:
         if now < self._listen_at:
             return
         self._listen_at = now + LISTEN_S
+        if not self._announced:
+            self._announce()
         for entry in self._chatter.release(now):
             self.write_unthinned(entry)
         self._killed = [pid for pid in self._killed if not os.waitpid(pid, os.WNOHANG)[0]]
@@ -136,6 +161,7 @@ class Journal:
         """Hand over the last lines and records, and end the scribe."""
         for entry in self._chatter.release(math.inf):
             self.write_unthinned(entry)
+        self._listeners.close()
         deadline = time.monotonic() + CLOSE_S
         if self.pid is None:
             with contextlib.suppress(OSError):
@@ -158,14 +184,22 @@ class Journal:
     def _note(self, signal: str, value: object, text: str) -> None:
         self.write(Entry(self._utc, self._now, self._options.ied, signal, value, text))
 
+    def _announce(self) -> None:
+        self._announced = True
+        if url := self._listeners.url:
+            self._note("web", url, f"the relay's page is at {url}")
+        for warning in self._listeners.warnings:
+            self._note("warning", None, warning)
+
     def _listen(self) -> None:
         for message in self._channel.receive():
             self._deadline = self._now + HUNG_S
             if isinstance(message, Report):
+                if message.signal == "record" and "records" in self._tally.standing:
+                    self._note("alarm.records", False, "records are written again")
                 self._note(message.signal, message.value, message.text)
             elif isinstance(message, Progress):
-                for _ in range(message.taken):
-                    self._recordings -= not isinstance(self._unacknowledged.popleft(), Entry)
+                self._acknowledge(message)
                 self._note_recovery()
         if self._channel.closed or self._now > self._deadline:
             what = "died" if self._channel.closed else "hung"
@@ -175,6 +209,16 @@ class Journal:
                 self._alarm = True
                 text = f"the process that writes the log and records {what}; protection goes on, and it is restarted"
                 self._note(ALARM, True, text)
+
+    def _acknowledge(self, progress: Progress) -> None:
+        for _ in range(progress.taken):
+            taken = self._unacknowledged.popleft()
+            if not isinstance(taken, Entry):
+                self._recordings -= 1
+            elif taken.signal != "status":
+                self._unstored.append(taken)
+        while len(self._unstored) > progress.unstored:
+            self._unstored.popleft()
 
     def _note_recovery(self) -> None:
         if len(self._unacknowledged) > MAX_ENTRIES // 2:
@@ -190,12 +234,15 @@ class Journal:
     def _spawn(self) -> None:
         near, far = socket.socketpair()
         self._channel = Channel(near)
+        listeners = self._listeners
+        sockets = tuple(each.fileno() for each in listeners.sockets)
+        inherited = [(far.fileno(), 0), *((each, each) for each in sockets)]
         with far:
             self.pid = os.posix_spawn(
                 sys.executable,
                 [sys.executable, "-P", "-m", "ied.live.scribe"],
                 {**os.environ, "OPENBLAS_NUM_THREADS": "1"},
-                file_actions=[(os.POSIX_SPAWN_DUP2, far.fileno(), 0)],
+                file_actions=[(os.POSIX_SPAWN_DUP2, *pair) for pair in inherited],
                 # A signal to the whole group must leave it to write the relay's last words.
                 setsigmask=(signal.SIGINT, signal.SIGTERM, signal.SIGHUP),
                 scheduler=(os.SCHED_OTHER, os.sched_param(0)),
@@ -203,7 +250,9 @@ class Journal:
         with contextlib.suppress(OSError):
             os.sched_setaffinity(self.pid, self._cpus)
         self._deadline = self._now + STARTUP_S
-        for message in (self._options, *self._unacknowledged):
+        alarms, unstored = self._tally.standing, tuple(self._unstored)
+        inheritance = Inheritance(sockets, listeners.url, listeners.owns_files, alarms, unstored)
+        for message in filter(None, (inheritance, self._options, self._status, *self._unacknowledged)):
             self._channel.send(message)
 
     def _kill(self) -> None:

@@ -1,14 +1,14 @@
-"""The side process that writes a relay's standard output, log file and records.
+"""The side process that writes a relay's standard output, log file, events and records, and serves its page.
 
 Each has a thread and a bounded queue, so that a blocked terminal or a slow disk holds up nothing else.
 The process ends when the relay says so or is gone, after finishing what it can.
 """
 
-import contextlib
 import os
 import queue
 import select
 import socket
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -17,8 +17,19 @@ from pathlib import Path
 from typing import Any
 
 from ied.channel import Channel
+from ied.live.archivist import Archivist
 from ied.live.entries import Entry
-from ied.live.journal import CLOSE_S, MAX_ENTRIES, MAX_RECORDINGS, JournalOptions, Progress, Report, Status
+from ied.live.journal import (
+    CLOSE_S,
+    MAX_ENTRIES,
+    MAX_RECORDINGS,
+    Inheritance,
+    JournalOptions,
+    Progress,
+    Report,
+    Status,
+)
+from ied.live.logfile import LogFile, write_all
 
 HEARTBEAT_S = 0.25
 BLOCKED_S = 1.0  # how long a stopping scribe waits for an output that takes no line
@@ -26,45 +37,24 @@ BLOCKED_S = 1.0  # how long a stopping scribe waits for an output that takes no 
 Reporter = Callable[[Report], None]
 
 
-class LogFile:
-    """FILE, which becomes FILE.1 when it is full. Opened for each line, so it can be moved or deleted."""
-
-    def __init__(self, path: Path, max_bytes: int) -> None:
-        self._path, self._max_bytes = path, max_bytes
-
-    def write(self, line: bytes) -> None:
-        if self._path.is_file() and self._path.stat().st_size + len(line) > self._max_bytes:
-            self._path.replace(f"{self._path}.1")
-        with self._path.open("ab", buffering=0) as file:
-            size = os.fstat(file.fileno()).st_size
-            try:
-                _write_all(file.fileno(), line)
-            except OSError:
-                with contextlib.suppress(OSError):
-                    file.truncate(size)  # a full disk leaves no half line
-                raise
-
-
-def _write_all(descriptor: int, data: bytes) -> None:
-    while data:
-        try:
-            data = data[os.write(descriptor, data) :]
-        except BlockingIOError:
-            select.select([], [descriptor], [])
-
-
 class Lines:
     """One destination of entries. Those it cannot take are counted, and the count is written there later."""
 
     def __init__(
-        self, name: str, alarm: str, write: Callable[[bytes], None], as_json: bool, report: Reporter
+        self,
+        name: str,
+        alarm: str,
+        write: Callable[[bytes], None],
+        as_json: bool,
+        report: Reporter,
+        failing: bool = False,
     ) -> None:
         self._name, self._alarm, self._write, self._report = name, alarm, write, report
         self._format = Entry.as_json if as_json else Entry.as_text
         self._queue: queue.Queue[Entry | None] = queue.Queue()
         self._overflowed = 0  # counted by the main thread
         self._failed = self._told = 0  # and these by the writing thread
-        self._failing = False
+        self._failing = failing
         self._thread = threading.Thread(target=self._work, daemon=True)
         self._thread.start()
 
@@ -108,7 +98,6 @@ class Records:
     def __init__(self, directory: Path, report: Reporter) -> None:
         self._directory, self._report = directory, report
         self._queue: queue.Queue[Any] = queue.Queue()
-        self._failing = False
         self._thread = threading.Thread(target=self._work, daemon=True)
         self._thread.start()
 
@@ -131,62 +120,85 @@ class Records:
             except Exception as error:  # whatever it was, the next record must still be tried
                 self._fail(getattr(error, "strerror", None) or repr(error))
                 continue
-            if self._failing:
-                self._failing = False
-                self._report(Report("alarm.records", False, "records are written again"))
             self._report(Report("record", str(path), f"record written to {path}"))
 
     def _fail(self, why: str) -> None:
-        self._failing = True
         text = f"a record could not be written to {self._directory}: {why}; protection goes on"
         self._report(Report("alarm.records", True, text))
 
 
 class Scribe:
-    def __init__(self, options: JournalOptions) -> None:
+    def __init__(self, options: JournalOptions, inherited: Inheritance | None = None) -> None:
+        from ied.watch.post import Post
+
+        inherited = inherited or Inheritance()
         self.reports: queue.SimpleQueue[Report] = queue.SimpleQueue()
-        self.status: dict[str, Any] = {}
         self._last = Entry(time.time(), 0.0, options.ied, "", None, "")
         report = self.reports.put
         self._records = Records(options.records, report)
-        self._lines = [
-            Lines("standard output", "alarm.output", lambda line: _write_all(1, line), options.json, report)
+        outputs: list[tuple[str, str, Callable[[bytes], None]]] = [
+            ("standard output", "output", lambda line: write_all(1, line))
         ]
         if options.log:
-            file = LogFile(options.log, options.log_bytes)
-            self._lines.append(Lines(f"the log {options.log}", "alarm.log", file.write, options.json, report))
+            outputs.append((f"the log {options.log}", "log", LogFile(options.log, options.log_bytes).write))
+        self._lines = [
+            Lines(name, f"alarm.{alarm}", write, options.json, report, alarm in inherited.alarms)
+            for name, alarm, write in outputs
+        ]
+        self.post = Post(options.ied, options.state_dir, inherited, report)
+        self._archivist = options.state_dir and Archivist(
+            options.state_dir, self.post.board.recall, report, "events" in inherited.alarms
+        )
+        for entry in inherited.unstored:
+            self._keep(entry)
+
+    @property
+    def unstored(self) -> int:
+        return self._archivist.unstored if self._archivist else 0
 
     def take(self, message: object) -> None:
         if isinstance(message, Entry):
             self._last = message
             for lines in self._lines:
                 lines.put(message)
+            if message.signal != "status":
+                self._keep(message)
         else:
             self._records.put(message)
 
+    def _keep(self, entry: Entry) -> None:
+        self.post.board.add(entry)
+        if self._archivist:
+            self._archivist.put(entry)
+
     def finish(self) -> None:
+        self.post.finish()  # first, so that a relay that is restarted finds its port free
         self._records.finish()
         while not self.reports.empty():  # the relay no longer listens
             report = self.reports.get()
             self.take(replace(self._last, signal=report.signal, value=report.value, text=report.text))
+        if self._archivist:
+            self._archivist.finish()
         for lines in self._lines:
             lines.finish()
 
 
 def serve(channel: Channel) -> None:
-    scribe = None
+    scribe = inherited = None
     stopping = False
     while not (stopping or channel.closed):
         select.select([channel], [], [], HEARTBEAT_S)
         taken = 0
         for message in channel.receive():
-            if isinstance(message, JournalOptions):
-                scribe = Scribe(message)
+            if isinstance(message, Inheritance):
+                inherited = message
+            elif isinstance(message, JournalOptions):
+                scribe = Scribe(message, inherited)
             elif message is None:
                 stopping = True
             elif isinstance(message, Status):
                 if scribe:
-                    scribe.status = message.status
+                    scribe.post.show(message)
             elif scribe:
                 scribe.take(message)
                 taken += 1
@@ -194,14 +206,15 @@ def serve(channel: Channel) -> None:
         if not (stopping or channel.closed):
             while scribe and not scribe.reports.empty():
                 channel.send(scribe.reports.get())
-            if taken or not channel.backlog:
-                channel.send(Progress(taken))
+            if scribe and (taken or not channel.backlog):
+                channel.send(Progress(taken, scribe.unstored))
     if scribe:
         scribe.finish()
 
 
 if __name__ == "__main__":
     os.nice(5)
+    sys.modules["ssl"] = None  # type: ignore[assignment]  # http.server then does without it, and 4 MB
     _channel = Channel(socket.socket(fileno=0))
     serve(_channel)
     os._exit(0)  # a thread may still be blocked in a write

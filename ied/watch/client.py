@@ -85,12 +85,14 @@ def read_all(target: str | None, ied: str | None, given: Sequence[Path]) -> list
         if ied or given:
             raise InputError("give either a URL, or --ied or --state-dir")
         return [read(_checked(target))]
-    if target and Path(target).is_dir():
-        target, given = None, [Path(target), *given]
-    named = bool(given or (target and ied))
+    station = Path(target) if target else None
+    if station and station.is_dir():
+        station, given = None, [station, *given]
     with ThreadPoolExecutor(16) as pool:
-        found = pool.map(_read_directory, state_dirs(Path(target) if target else None, ied, given))
-        return [reading for readings in found for reading in readings if named or not reading.absent]
+        found = pool.map(_read_directory, state_dirs(station, ied, given))
+        readings = [reading for readings in found for reading in readings]
+    running = [reading for reading in readings if not reading.absent]
+    return readings if given else running or (readings[:1] if station and ied else [])
 
 
 def _read_directory(state_dir: Path) -> list[Reading]:

@@ -8,6 +8,7 @@ from urllib.parse import quote
 
 from ied.errors import InputError
 
+SERVICE_ROOT = Path("/var/lib/statorguard")  # of relays under systemd, and in the container
 _LONGEST_ADDRESS = 100  # a Unix socket's path may have 107 bytes on Linux, and 103 elsewhere
 _LONGEST_NAME = 64
 
@@ -24,20 +25,24 @@ def state_dirs(station: Path | None, ied: str | None, given: Sequence[Path] = ()
     """What a command's STATION, --ied and --state-dir mean.
 
     Directories that are given, or named by a station and an IED, are returned even if they do not exist.
-    Otherwise the default directories that exist are, of any station or IED that was left out.
+    Otherwise the default directories that exist are, of any station or IED that was left out. Both this
+    user's and the services' are looked at.
     """
     if given:
         if station or ied:
             raise InputError("give either --state-dir, or the station file and --ied")
         return list(dict.fromkeys(given))
-    if station and ied:
-        return [default_state_dir(station, ied)]
-    stations = [state_root() / station.stem] if station else _folders(state_root())
-    return [folder for each in stations for folder in _folders(each) if ied in (None, folder.name)]
+    roots = dict.fromkeys([state_root(), SERVICE_ROOT])
+    stations = [each for root in roots for each in ([root / station.stem] if station else _folders(root))]
+    found = [folder for each in stations for folder in _folders(each) if ied in (None, folder.name)]
+    return found or ([default_state_dir(station, ied)] if station and ied else [])
 
 
 def _folders(directory: Path) -> list[Path]:
-    return sorted(filter(Path.is_dir, directory.iterdir())) if directory.is_dir() else []
+    try:
+        return sorted(filter(Path.is_dir, directory.iterdir()))
+    except OSError:  # not there, or another user's
+        return []
 
 
 def watch_file(state_dir: Path, ied: str, ending: str) -> Path:

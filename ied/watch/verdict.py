@@ -1,0 +1,101 @@
+"""What follows from a relay's status: one condition and headline, the gaps in its cover, and the trip order."""
+
+from collections.abc import Mapping
+from typing import Any
+
+Facts = Mapping[str, Any]
+
+CONDITIONS = ("starting", "stale", "tripped", "picked up", "not protecting", "alarm", "healthy")
+
+
+def judge(status: Facts, fresh: bool) -> tuple[str, str]:
+    """The first of CONDITIONS that holds, and a sentence on it."""
+    if not status:
+        return "starting", "The protection loop has not reported yet."
+    if not fresh:
+        return "stale", "The protection loop has stopped reporting. Do not count on this relay."
+    if status["state"] == "tripped":
+        return "tripped", status["trip"]["report"] or "The trip command is on."
+    if status["state"] != "healthy":
+        states = status["elements"].items()
+        active = [f"{name} {state}" for name, state in states if state in ("picked up", "operated")]
+        waiting = "; waiting for its turn to trip" if status["state"] == "operated" else ""
+        return "picked up", f"{', '.join(active) or 'An element has just picked up'}{waiting}."
+    if status["mode"] != "on":
+        return "not protecting", f"The relay's mode is {status['mode']}."
+    if not status["cover_pct"]:
+        reasons = [state.partition(": ")[2] for state in status["elements"].values()]
+        why = next(filter(None, reasons), "")
+        return "not protecting", f"No element covers the winding{': ' * bool(why)}{why}."
+    cover = f"{cover_text(status['cover_pct'])} of the winding is covered"
+    if alarms := status["alarms"]:
+        return "alarm", f"{len(alarms)} alarm{'s' * (len(alarms) > 1)}; {cover}."
+    return ("healthy" if status["cover_pct"] == 100 else "alarm"), f"{cover}."
+
+
+def cover_text(pct: float) -> str:
+    """Never rounded up to 100 %."""
+    return f"{int(pct * 10 + 1e-6) / 10:g} %"
+
+
+def gaps(status: Facts) -> list[dict[str, float]]:
+    """The parts of the winding that no zone covers, in per cent from the neutral."""
+    found, reached = [], 0.0
+    for low, high in [*sorted((zone["from_pct"], zone["to_pct"]) for zone in status["zones"]), (100, 100)]:
+        if low > reached:
+            found.append({"from_pct": reached, "to_pct": low})
+        reached = max(reached, high)
+    return found
+
+
+def units(status: Facts) -> list[dict[str, Any]]:
+    """The own unit and its peers alike, in default order."""
+    trip = status["trip"]
+    own = {key: status[key] for key in ("breaker_closed", "vg3_pu", "chnok", "bias", "rank")} | {
+        "name": status["unit"],
+        "own": True,
+        "heard": True,
+        "order": trip["order"],
+        "tripped": trip["tripped"],
+        "exchange": "asks for leave" if trip["request"] and not trip["tripped"] else "",
+    }
+    peers = [
+        {key: peer[key] for key in own if key in peer} | {"own": False, "exchange": _exchange(peer, trip)}
+        for peer in status["peers"]
+    ]
+    return sorted([own, *peers], key=lambda unit: unit["order"])
+
+
+def _exchange(peer: Facts, trip: Facts) -> str:
+    parts = []
+    if peer["request"] and not peer["tripped"]:
+        granted = peer["request"] in trip["grants"][peer["order"] - 1 : peer["order"]]
+        parts.append(f"asks for leave, which we {'gave' if granted else 'have not given'}")
+    if trip["request"] and peer["negotiates"] and peer["breaker_closed"] is not False:
+        parts.append("gave us leave" if peer["grant"] == trip["request"] else "has not given us leave")
+    return "; ".join(parts)
+
+
+def trip_order(status: Facts) -> dict[str, Any]:
+    """`present` holds the units that would take turns now, as far as this relay knows."""
+    everyone = units(status)
+    on_bus = [unit for unit in everyone if unit["breaker_closed"] is not False]
+    ranked = [unit for unit in on_bus if unit["rank"] is not None]
+    silent = [unit["name"] for unit in on_bus if not unit["heard"]]
+    if len(everyone) == 1:
+        basis = "no other unit shares the bus, so this one trips at once"
+    elif not status["trip"]["staggers"]:
+        basis, on_bus = "a cross-compound set stops as one, so its relays take no turns", []
+    elif silent:
+        basis = f"by default slots, as no leave can come from {', '.join(silent)}"
+    elif ranked:
+        basis, on_bus = "by rank, of the units that have picked up", sorted(ranked, key=lambda u: -u["rank"])
+    else:
+        basis = "no unit has a rank; in a fault, the highest rank goes first"
+    if status["breaker_closed"] is False and len(everyone) > 1 and status["trip"]["staggers"]:
+        basis += f"; {status['unit']} is off the bus, and would trip at once"
+    return {
+        "default": [unit["name"] for unit in everyone],
+        "present": [unit["name"] for unit in on_bus],
+        "basis": basis,
+    }
