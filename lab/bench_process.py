@@ -66,6 +66,11 @@ class Process:
         for event in scenario.event:
             self.add(event)
 
+    @property
+    def sent(self) -> int:
+        """The samples of each stream so far, with any that a trouble withheld."""
+        return self._sent
+
     def add(self, event: AnyEvent) -> None:
         """One more event. Samples up to 0.1 s ahead may have been made already; they stand."""
         if isinstance(event, PlantEvent):

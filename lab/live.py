@@ -13,6 +13,7 @@ from lab.bench_process import Process
 from lab.result import Result
 from lab.scenario import Scenario
 from lab.scenario_events import ClockStep, DeviceTrouble, FrameTrouble
+from wire.burst import Burst
 from wire.capture import CaptureWriter
 from wire.errors import LinkError
 from wire.ethernet import GOOSE
@@ -36,7 +37,7 @@ class LivePlant:
         self.longest_lag_s = 0.0
         self.unsent = 0
         self.trips: list[Event] = []
-        self._links = links
+        self._links, self._bursts = links, [Burst(link) for link in links]
         self._origin: float | None = None
 
     def start_on_the_second(self) -> None:
@@ -51,9 +52,10 @@ class LivePlant:
         self.longest_lag_s = max(self.longest_lag_s, due - self.now - TURN_S)
         self.now = min(due, self.now + MAX_STEP_S)
         traffic = self.process.step(self.now, self.epoch + self.now)
-        frames = [*traffic.frames, *(row.tobytes() for block in traffic.blocks for row in block)]
-        for link in self._links:
-            self.unsent += len(frames) - sum(map(link.send, frames))
+        for link, burst in zip(self._links, self._bursts, strict=True):
+            self.unsent += (
+                len(traffic.frames) - sum(map(link.send, traffic.frames)) + burst.send(traffic.blocks)
+            )
             for frame in link.receive().frames:
                 self._receive(frame)
         time.sleep(max(self._origin + self.now + TURN_S - time.monotonic(), 0))

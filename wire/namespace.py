@@ -45,10 +45,16 @@ class PrivateNetwork:
             self.add_interface(bridge, interface)
 
     def add_interface(self, bridge: str, interface: str) -> None:
-        peer = _attribute(_INFO_DATA, _attribute(_VETH_PEER, _link(_port(interface))))
+        self._add_pair(interface, _attribute(_MASTER, struct.pack("I", socket.if_nametoindex(bridge))))
+
+    def add_cable(self, interface: str) -> None:
+        """An interface with no switch: the cable's other end is the interface `switch_port(interface)`."""
+        self._add_pair(interface, b"")
+
+    def _add_pair(self, interface: str, master: bytes) -> None:
+        peer = _attribute(_INFO_DATA, _attribute(_VETH_PEER, _link(switch_port(interface))))
         self._ask(_NEWLINK, _CREATE_NEW, _link(interface) + _attribute(_LINKINFO, _kind("veth") + peer))
-        master = _attribute(_MASTER, struct.pack("I", socket.if_nametoindex(bridge)))
-        self._ask(_NEWLINK, 0, _link(_port(interface), True) + master)
+        self._ask(_NEWLINK, 0, _link(switch_port(interface), True) + master)
         self.set_up(interface, True)
 
     def remove_interface(self, interface: str) -> None:
@@ -62,13 +68,13 @@ class PrivateNetwork:
 
     def set_cable(self, interface: str, plugged: bool) -> None:
         """Plug or pull the cable at the switch: the interface stays up, with or without a carrier."""
-        self._ask(_NEWLINK, 0, _link(_port(interface), plugged))
+        self._ask(_NEWLINK, 0, _link(switch_port(interface), plugged))
         if plugged:
             self._await_carrier(interface)
 
     def _await_carrier(self, interface: str) -> None:
         deadline = time.monotonic() + _CARRIER_WAIT_S
-        for end in (interface, _port(interface)):
+        for end in (interface, switch_port(interface)):
             while not struct.unpack_from("8xI", self._ask(_GETLINK, 0, _link(end)))[0] & _IFF_RUNNING:
                 if time.monotonic() > deadline:
                     raise LinkError(f"the private network's interface {end} gets no carrier")
@@ -105,7 +111,7 @@ def _unshare() -> None:
         ) from None
 
 
-def _port(interface: str) -> str:
+def switch_port(interface: str) -> str:
     """The switch's end of an interface's cable."""
     return f"{interface}-sw"
 

@@ -1,0 +1,1 @@
+"""`statorguard bench`: how fast this PC runs the relay, measured beside libiec61850."""

@@ -1,0 +1,151 @@
+"""GOOSE in to GOOSE out through a running relay: a peer's VG3 rises, and the relay publishes its 64G3N block.
+
+The relay is G1 of five, and takes all its streams. This process stands in for the other four relays.
+"""
+
+import random
+import time
+from collections.abc import Sequence
+from contextlib import closing
+
+from lxml import etree
+
+import goose
+from ied.config import RelayConfig
+from ied.engineering.station import build_station
+from lab.bench import Bench
+from lab.qualify import station, traffic
+from lab.qualify.child import PATIENCE_S as START_S
+from lab.qualify.figures import Outcome, none_of, spread
+from lab.qualify.stage import Stage
+from lab.scenario import Scenario
+from lab.station import load_station
+from wire.ethernet import GOOSE, peek
+from wire.link import Link
+from wire.namespace import switch_port
+from wire.raw import RawLink
+
+TARGET_MS = 1.2
+PATIENCE_S = 1.0
+QUIET_S = (0.02, 0.04)  # before each change: a span of many turns of the relay and the plant
+_ASLEEP_S = 0.004  # after it, before this process looks for the answer
+_RISE = 10  # times the peer's healthy VG3
+_BLOCK, _VG3 = "PROT/G3PHIZ1.G3NBlk.stVal", "PROT/ExchGAPC1.VG3.mag.f"
+
+
+class Peers:
+    """Sends what the peers send in a healthy plant, and watches the relay's cable."""
+
+    def __init__(self, configs: Sequence[RelayConfig], link: Link, tap: Link) -> None:
+        self._link, self._tap = link, tap
+        self._block = station.published(configs[0], _BLOCK)
+        self._changing, self._vg3 = station.published(configs[1], _VG3)
+        self._healthy = _healthy_values(configs)
+        controls = (each.control for config in configs[1:] for each in config.publications)
+        self._publishers = {
+            control.gocb_ref: goose.Publisher(control, traffic.SOURCE)
+            for control in controls
+            if control.gocb_ref in configs[0].subscriptions
+        }
+        self._raised = False
+        self._raised_at: float | None = None
+        self.blocked: bool | None = None
+        self.blocked_at = 0.0
+        for ref in self._publishers:
+            self._publish(ref, self._healthy[ref])
+
+    def rise(self) -> float | None:
+        """Seconds from the peer's frame to the relay's, or None if that never came."""
+        values = list(self._healthy[self._changing])
+        healthy = values[self._vg3]
+        assert isinstance(healthy, float)
+        values[self._vg3] = _RISE * healthy
+        self._watch()
+        self._raised, self._raised_at = True, None
+        self._publish(self._changing, tuple(values))
+        time.sleep(_ASLEEP_S)
+        came = self.wait_for(True, PATIENCE_S)
+        self._raised = False
+        self._publish(self._changing, self._healthy[self._changing])
+        return self.blocked_at - self._raised_at if came and self._raised_at else None
+
+    def wait_for(self, blocked: bool | None, seconds: float) -> bool:
+        """Keeps up the repeats. With None it waits for the whole time."""
+        end = time.monotonic() + seconds
+        while (now := time.monotonic()) < end:
+            for publisher in self._publishers.values():
+                if frame := publisher.poll(now):
+                    self._link.send(frame)
+            self._watch()
+            if blocked is not None and self.blocked == blocked:
+                return True
+            time.sleep(min(_ASLEEP_S, end - now))
+        return False
+
+    def _publish(self, ref: str, values: tuple[goose.Data, ...]) -> None:
+        if frame := self._publishers[ref].publish(values, time.monotonic(), time.time()):
+            self._link.send(frame)
+
+    def _watch(self) -> None:
+        for utc, frame in self._tap.receive_stamped():
+            message = goose.decode(frame)
+            if message.gocb_ref == self._block[0] and message.values[self._block[1]] != self.blocked:
+                self.blocked, self.blocked_at = bool(message.values[self._block[1]]), utc
+            elif message.gocb_ref == self._changing and self._raised and self._raised_at is None:
+                self._raised_at = utc
+
+
+def measure(stage: Stage) -> Outcome:
+    name, path = station.UNITS[0], stage.directory / "station.scd"
+    stage.network.add_lan("lan", [station.PLANT_PORT, "peers", name])
+    path.write_bytes(with_block_published(build_station(station.plant_of())))
+    relay = station.start_relay(stage, path, name, stage.cpu)
+    plant = station.start_plant(stage, path, {"duration_s": 3600})
+    number, dice = 30 if stage.options.quick else 200, random.Random(0)
+    delays: list[float] = []
+    missed = spoilt = 0
+    with (
+        closing(RawLink("peers", ethertypes=[])) as link,
+        closing(RawLink(switch_port(name), ethertypes=[GOOSE])) as tap,
+    ):
+        peers = Peers(load_station(path), link, tap)
+        station.await_relay(stage, relay)
+        plant.ask({})
+        stage.take_other_cpu()
+        peers.wait_for(None, 1.0)
+        while len(delays) + missed < number and missed < 5:
+            if not peers.wait_for(False, START_S) or spoilt > number:
+                relay.heard()
+                raise relay.failure("does not release its 64G3N block: this PC is too busy to run it")
+            peers.wait_for(None, dice.uniform(*QUIET_S))
+            delay = peers.rise()
+            if delay is None:
+                missed += 1
+            elif delay > 0:
+                delays.append(delay * 1e3)
+            else:  # it blocked for another cause, as when this process was held up and the peers fell silent
+                spoilt += 1
+            relay.heard()
+            stage.progress(len(delays) / number)
+    figures = [
+        spread("delay", "a peer's VG3 to our 64G3N block", delays, "ms").held_to("under", TARGET_MS),
+        none_of("missed", "blocks that never came", missed),
+    ]
+    return Outcome("GOOSE in to GOOSE out, through a running relay", figures, details={"repeated": spoilt})
+
+
+def with_block_published(scd: bytes) -> bytes:
+    """`init` sends the block only over MMS. This adds it to the trip data sets, as an engineer would."""
+    root = etree.fromstring(scd)
+    for data_set in root.iterfind(".//{*}DataSet[@name='dsTrip']"):
+        member = {"prefix": "G3", "lnClass": "PHIZ", "doName": "G3NBlk", "daName": "stVal"}
+        etree.SubElement(data_set, data_set[0].tag, {**data_set[0].attrib, **member})
+    return etree.tostring(root, xml_declaration=True, encoding="UTF-8")
+
+
+def _healthy_values(configs: Sequence[RelayConfig]) -> dict[str, tuple[goose.Data, ...]]:
+    """What each control block sends after a second in virtual time."""
+    latest: dict[object, bytes] = {}
+    Bench(configs, Scenario(duration_s=1.0), lambda _, frame: latest.update({peek(frame): frame})).run()
+    messages = (goose.decode(frame) for frame in latest.values() if (peek(frame) or [0])[0] == GOOSE)
+    return {message.gocb_ref: message.values for message in messages}

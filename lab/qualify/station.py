@@ -1,0 +1,78 @@
+"""The plant that is measured, and its processes: the relays, and the plant model behind its merging units."""
+
+from dataclasses import asdict
+from pathlib import Path
+
+from ied.config import Leaf, RelayConfig
+from ied.engineering.plant import Plant
+from ied.live.realtime import RealTime
+from lab.qualify.child import Child, Line
+from lab.qualify.stage import Stage
+
+UNITS = tuple(f"G{number}" for number in range(1, 6))
+PLANT_PORT = "plant"
+STATUS_S = 1.0
+_INJECTED_HZ = (18, 24, 30, 36, 42, 12, 48, 6)
+_UNIT = {
+    "stator_capacitance_uf": 0.342,
+    "neutral_resistance_ohm": 2000,
+    "neutral_pt_ratio": 60,
+    "ct_ratio": 300,
+    "ngt_leakage_ohm": 0.005,
+}
+
+
+def plant_of(units: int = len(UNITS)) -> Plant:
+    """Alike units that all inject, so every element runs. The streams are 9-2LE, which has the most frames."""
+    listed = [_UNIT | {"name": f"G{n}", "injection_hz": [hz]} for n, hz in enumerate(_INJECTED_HZ[:units], 1)]
+    bus = {"frequency_hz": 60, "voltage_kv": 13.8, "external_capacitance_uf": 0.1, "sampled_values": "9-2LE"}
+    return Plant.model_validate(bus | {"unit": listed})
+
+
+def published(config: RelayConfig, ref: str) -> tuple[str, int]:
+    """The control block that sends an attribute, and its place in the data set."""
+    return next(
+        (publication.control.gocb_ref, index)
+        for publication in config.publications
+        for index, member in enumerate(publication.members)
+        if isinstance(member, Leaf) and member.ref == ref
+    )
+
+
+def start_relay(stage: Stage, station: Path, name: str, cpu: int, *more: str) -> Child:
+    """A real `statorguard run`, with its web page, on the interface of its name."""
+    wanted = stage.options.real_time
+    options = [
+        f"--ied={name}",
+        f"--interface={name}",
+        f"--state-dir={stage.directory / name}",
+        f"--cpu={cpu}",
+        *more,
+    ]
+    options += [f"--priority={wanted.priority}"] * (wanted.priority is not None)
+    options += ["--lock-memory"] * wanted.lock_memory
+    return stage.start(
+        f"relay {name}", "statorguard", "run", station, *options, f"--status={STATUS_S}", "--json"
+    )
+
+
+def await_relay(stage: Stage, relay: Child) -> None:
+    """Until it protects. What it was refused goes into the notes."""
+
+    def is_status(line: Line) -> bool:
+        if line.get("signal") == "warning" and (
+            "not permitted" in line["text"] or "not locked" in line["text"]
+        ):
+            stage.notes.append(line["text"])
+        return line.get("signal") == "status"
+
+    timing = relay.hear(is_status)["value"]["timing"]
+    stage.scheduling = {key: timing[key] for key in ("priority", "cpus", "memory_locked")}
+
+
+def start_plant(stage: Stage, station: Path, scenario: Line) -> Child:
+    """It waits for a line, answers with its `epoch`, and tells its totals at the scenario's end."""
+    plant = stage.start("the plant", "lab.qualify.plant")
+    real_time = asdict(RealTime(stage.options.real_time.priority, stage.other_cpu))
+    plant.ask({"station": str(station), "scenario": scenario, "real_time": real_time})
+    return plant

@@ -1,0 +1,91 @@
+"""Prints the figures of `statorguard bench` for people."""
+
+import sys
+import time
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+_QUIET_S = 15.0
+_BUSY = 0.5  # load on each core
+_SIGNS = {"under": "<", "at most": "≤", "at least": "≥"}
+
+
+class ProgressLines:
+    """On standard error: one line that is rewritten in a terminal, and elsewhere a line now and then."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self._names, self._shown_at = list(names), 0.0
+
+    def show(self, name: str, done: float) -> None:
+        text = f"measuring {name} ({self._names.index(name) + 1} of {len(self._names)}): {done:.0%}"
+        if sys.stderr.isatty():
+            print("\r\x1b[K" + (text if done < 1 else ""), end="", file=sys.stderr, flush=True)
+        elif done == 0 or time.monotonic() > self._shown_at + _QUIET_S:
+            self._shown_at = time.monotonic()
+            print(text, file=sys.stderr, flush=True)
+
+
+def print_report(report: Mapping[str, Any]) -> None:
+    console = Console(highlight=False, markup=False, emoji=False)
+    if not console.is_terminal:
+        console.width = max(console.width, 110)
+    console.print(_machine(report["machine"]))
+    table = Table(box=None, pad_edge=False, header_style="dim")
+    table.add_column("")
+    for heading in ("median", "p99", "worst", "of", "target"):
+        table.add_column(heading, justify="right", no_wrap=True)
+    table.add_column("", no_wrap=True)
+    notes: dict[str, list[str]] = {}
+    for number, (name, measure) in enumerate(report["measures"].items()):
+        if number:
+            table.add_row()
+        table.add_row(Text(f"{name}: {measure['title']}", "bold"))
+        for figure in measure["figures"]:
+            table.add_row(*_row(figure))
+        for note in measure["notes"] + ([f"not measured: {measure['error']}"] if "error" in measure else []):
+            notes.setdefault(note, []).append(name)
+    console.print(table, "")
+    for note, names in notes.items():
+        console.print(f"{', '.join(names)}: {note}")
+    if report["machine"]["load"] > _BUSY * report["machine"]["cores"]:
+        console.print("This PC was busy before the run. Stop other work, or try --priority 50.")
+    missed = [name for name, measure in report["measures"].items() if measure["met"] is False]
+    verdict = f"Missed: {', '.join(missed)}." if missed else "No target was missed."
+    console.print(verdict, style="bold red" if missed else "bold green")
+
+
+def _machine(machine: Mapping[str, Any]) -> str:
+    parts = [
+        f"{machine['cpu']}, {machine['cores']} {'virtual ' * machine['virtual']}cores",
+        machine["kernel"] + " PREEMPT_RT" * machine["preempt_rt"],
+        f"Python {machine['python']}",
+        f"load {machine['load']:g} before the run",
+    ]
+    if machine["governor"]:
+        parts.append(f"governor {machine['governor']}")
+    if had := machine["scheduling"]:
+        parts.append(f"real-time priority {had['priority']}" if had["priority"] else "ordinary priority")
+        parts += [f"on CPU {had['cpus'][0]}"] * (len(had["cpus"]) == 1) + ["memory locked"] * had[
+            "memory_locked"
+        ]
+    return "; ".join(parts) + "\n"
+
+
+def _row(figure: Mapping[str, Any]) -> list[str | Text]:
+    value = "none" if figure["value"] is None else f"{_number(figure['value'])} {figure['unit']}".strip()
+    target = "" if figure["target"] is None else f"{_SIGNS[figure['bound']]} {figure['target']:g}"
+    verdict = {None: Text(), True: Text("met", "green"), False: Text("MISSED", "bold red")}[figure["met"]]
+    tails = [_number(figure[key]) for key in ("p99", "worst", "count")]
+    return [f"  {figure['label']}", value, *tails, target, verdict]
+
+
+def _number(value: float | None) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, int) or abs(value) >= 100:
+        return f"{value:,.0f}"
+    return f"{value:.1f}" if abs(value) >= 10 else f"{value:.2f}"
