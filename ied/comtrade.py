@@ -3,6 +3,7 @@
 import math
 import os
 import re
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -11,12 +12,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ied.events import Event
-from scl.saving import sync_directory, write_through
+from ied.record_header import header_text
+from ied.retention import PARTIAL, make_room, prune, stored_records
+from ied.tape import Tape
+from scl.saving import sync_directory
 
 _MISSING = -(2**31)
 _FULL_SCALE = 2**31 - 1
 _SUFFIXES = (".dat", ".hdr", ".cfg")  # a record exists once its .cfg does, so that is written last
-_PARTIAL = ".partial"
+_ROWS_AT_ONCE = 8192
+_BLOCKS_BYTES = 16_384  # what three files may take beyond their length
+BYTES_PER_RECORD = 10_000_000  # the directory may hold this much for each record that it may hold
+LEAST_BYTES = 50_000_000
 
 
 @dataclass(frozen=True)
@@ -39,6 +46,12 @@ class Recording:
     digitals: tuple[Digital, ...]
     events: tuple[Event, ...]  # with times from the first sample
     keep: int  # how many of this relay's records the directory may hold
+    earlier: tuple[Event, ...] = ()  # each signal's last event before the first sample
+    tape: Tape | None = None
+
+    @property
+    def tripped(self) -> bool:
+        return any(event.signal == "trip" and event.value for event in self.events)
 
 
 def write_recording(recording: Recording, directory: Path) -> Path:
@@ -47,25 +60,33 @@ def write_recording(recording: Recording, directory: Path) -> Path:
     prefix = re.sub(r"\W", "_", recording.ied, flags=re.ASCII)
     moment = _moment(recording, recording.trigger)
     stem = f"{prefix}_{moment:%Y%m%d_%H%M%S}_{moment.microsecond // 1000:03d}_{recording.number:04d}"
+    stored = [record for record in stored_records(directory, prefix) if record.name != stem]
     steps = _steps(recording.samples)
-    contents = (
-        _data(recording, steps),
-        _header(recording).encode(),
-        _configuration(recording, steps).encode(),
-    )
+    header = header_text(recording, moment, max((record.serial for record in stored), default=0) + 1).encode()
+    configuration = _configuration(recording, steps).encode()
+    size = len(recording.samples) * _row_type(recording).itemsize + len(header) + len(configuration)
+    make_room(directory, stored, size + _BLOCKS_BYTES, recording.tripped)
+    contents = (_data(recording, steps), [header], [configuration])
     paths = [directory / f"{stem}{suffix}" for suffix in _SUFFIXES]
-    partial = [directory / f".{path.name}{_PARTIAL}" for path in paths]
+    partial = [directory / f".{path.name}{PARTIAL}" for path in paths]
     try:
         for path, content in zip(partial, contents, strict=True):
-            write_through(path, content)
+            _write(path, content)
         for source, target in zip(partial, paths, strict=True):
             source.replace(target)
     finally:
         for path in partial:
             path.unlink(missing_ok=True)
     sync_directory(directory)
-    _prune(directory, prefix, stem, recording.keep)
+    prune(directory, prefix, stem, recording.keep, max(recording.keep * BYTES_PER_RECORD, LEAST_BYTES))
     return paths[-1]
+
+
+def _write(path: Path, pieces: Iterable[bytes]) -> None:
+    with path.open("wb") as file:
+        file.writelines(pieces)
+        file.flush()
+        os.fsync(file.fileno())
 
 
 def _moment(recording: Recording, sample: float) -> datetime:
@@ -74,7 +95,7 @@ def _moment(recording: Recording, sample: float) -> datetime:
 
 def _steps(samples: NDArray[np.float32]) -> list[float]:
     """For each channel, the smallest power of ten per count that holds its peak."""
-    peaks = np.max(np.abs(samples), axis=0, initial=1.0, where=np.isfinite(samples))
+    peaks = (np.max(np.abs(column), initial=1.0, where=np.isfinite(column)) for column in samples.T)
     return [10.0 ** math.ceil(math.log10(float(peak) / (_FULL_SCALE - 1))) for peak in peaks]
 
 
@@ -85,6 +106,8 @@ def _configuration(recording: Recording, steps: list[float]) -> str:
         unit, _, signal = _field(name).rpartition(".")
         phase = signal[1] if signal[1:] in ("A", "B", "C") else "N"
         quantity = "V" if signal.startswith("V") else "A"
+        if unit.endswith(".heard"):
+            unit, phase, quantity = unit.removesuffix(".heard"), "", "pu"
         lines.append(
             f"{n},{_field(name)},{phase},{unit},{quantity},{step:.0E},0,0,{-_FULL_SCALE},{_FULL_SCALE},1,1,P"
         )
@@ -100,46 +123,24 @@ def _field(text: str) -> str:
     return re.sub(r"[,\s]", "_", text)
 
 
-def _data(recording: Recording, steps: list[float]) -> bytes:
-    count = len(recording.samples)
-    width = 2 * math.ceil(len(recording.digitals) / 16)
-    table = np.zeros(
-        count, [("n", "<u4"), ("stamp", "<u4"), ("analog", "<i4", (len(steps),)), ("bits", "u1", (width,))]
-    )
-    table["n"] = np.arange(1, count + 1)
-    table["stamp"] = np.round(np.arange(count) * 1e6 / recording.rate)
-    for column, step in enumerate(steps):
-        values = recording.samples[:, column].astype(float)
-        table["analog"][:, column] = np.where(np.isfinite(values), np.round(values / step), _MISSING)
+def _row_type(recording: Recording) -> np.dtype[np.void]:
+    analog, width = len(recording.names), 2 * math.ceil(len(recording.digitals) / 16)
+    return np.dtype([("n", "<u4"), ("stamp", "<u4"), ("analog", "<i4", (analog,)), ("bits", "u1", (width,))])
+
+
+def _data(recording: Recording, steps: list[float]) -> Iterator[bytes]:
+    count, row = len(recording.samples), _row_type(recording)
+    bits = np.zeros((count, *row["bits"].shape), np.uint8)
     for place, channel in enumerate(recording.digitals):
         ends = [sample for sample, _ in channel.changes[1:]] + [count]
         for (sample, state), end in zip(channel.changes, ends, strict=False):
-            table["bits"][sample:end, place // 8] |= state << place % 8
-    return table.tobytes()
-
-
-def _header(recording: Recording) -> str:
-    lines = [
-        f"Relay {recording.ied}, record {recording.number}",
-        f"Triggered at {_moment(recording, recording.trigger):%Y-%m-%d %H:%M:%S.%f} UTC by: {recording.cause}",
-        "Values are primary, but IN and ISRC are those of the grounding transformer's secondary circuit.",
-    ]
-    for event in recording.events:
-        if event.signal == "trip" and event.value:
-            lines += ["", "Trip report", *event.text.splitlines()]
-    lines += ["", "Events, in seconds from the first sample"]
-    lines += [
-        f"{e.time_s:9.4f}  {e.signal} = {e.value}: {' '.join(e.text.split())}" for e in recording.events
-    ]
-    return "\r\n".join([*lines, ""])
-
-
-def _prune(directory: Path, prefix: str, newest: str, keep: int) -> None:
-    """Remove this relay's oldest records, and what a write that was killed left behind. Nothing else."""
-    pattern = re.compile(rf"\.?({prefix}_\d{{8}}_\d{{6}}_\d{{3}}_\d+)\.(cfg|dat|hdr)(\{_PARTIAL})?")
-    ours = [match for name in os.listdir(directory) if (match := pattern.fullmatch(name))]
-    whole = sorted(match[1] for match in ours if match[0] == f"{match[1]}.cfg" and match[1] != newest)
-    kept = {newest, *whole[max(len(whole) - keep + 1, 0) :]}
-    for match in sorted(ours, key=lambda match: match[2]):  # .cfg first
-        if match[1] not in kept or match[3]:
-            (directory / match[0]).unlink(missing_ok=True)
+            bits[sample:end, place // 8] |= state << place % 8
+    for low in range(0, count, _ROWS_AT_ONCE):
+        values = recording.samples[low : low + _ROWS_AT_ONCE].astype(float)
+        numbers = np.arange(low, low + len(values))
+        table = np.zeros(len(values), row)
+        table["n"] = numbers + 1
+        table["stamp"] = np.round(numbers * 1e6 / recording.rate)
+        table["analog"] = np.where(np.isfinite(values), np.round(values / steps), _MISSING)
+        table["bits"] = bits[low : low + len(values)]
+        yield table.tobytes()

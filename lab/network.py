@@ -40,6 +40,7 @@ class RelayNetwork:
         and the relays once before the first step, and after each.
         """
         self.configs = {config.name: config for config in configs}
+        self._filed = dict(self.configs)
         self.relays = {config.name: Relay(config) for config in configs}
         self.epoch, self.capture = epoch, capture
         self.trouble = trouble or Trouble()
@@ -125,7 +126,7 @@ class RelayNetwork:
                 self.relays[name] = Relay(self.configs[name])
                 self._inboxes[name].clear()
                 if name in self._recorders:
-                    self._recorders[name] = Recorder(self.relays[name])
+                    self._recorders[name] = Recorder(self.relays[name], self._filed[name])
             elif kind == "test_mode":
                 device = self.configs[name].node(model.DEVICE).ref
                 self.relays[name].control(f"{device}.Mod", model.Mode.TEST if began else model.Mode.ON)

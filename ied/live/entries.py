@@ -4,6 +4,8 @@ import csv
 import io
 import json
 import math
+import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 
@@ -11,6 +13,7 @@ BURST = 20  # changes of one signal that are logged as fast as they come
 REFILL_S = 5.0  # after which it gets one line in this time
 NEVER_HELD = ("trip", "mms.setting", "mms.control")
 CSV_HEADING = "utc,time_s,ied,signal,value,text"
+_GUARD = re.compile(r"^'(?=\s*[-=+@])")
 _LAST_UTC = 2.5e11  # dates end with the year 9999
 
 
@@ -41,11 +44,24 @@ class Entry:
         named = all(isinstance(text, str) for text in (entry.ied, entry.signal, entry.text))
         return entry if named and 0 <= utc < _LAST_UTC and math.isfinite(time_s) else None
 
+    @classmethod
+    def from_csv(cls, line: str) -> "Entry | None":
+        """None unless the line is a whole row as `as_csv` makes it."""
+        try:
+            stamp, time_s, *texts = next(csv.reader([line]))
+            ied, signal, value, text = (_GUARD.sub("", text) for text in texts)
+            fields = {"utc": datetime.fromisoformat(stamp).timestamp(), "time_s": time_s, "value": value}
+        except (ValueError, csv.Error, StopIteration, OverflowError):
+            return None
+        with suppress(ValueError, RecursionError):
+            fields["value"] = json.loads(value)
+        return cls.from_json(json.dumps(fields | {"ied": ied, "signal": signal, "text": text}))
+
     def as_text(self) -> str:
         stamp = datetime.fromtimestamp(self.utc, UTC).isoformat(" ", "milliseconds").replace("+00:00", "Z")
         state = {True: " on", False: " off"}[self.value] if isinstance(self.value, bool) else ""
         line = f"{stamp}  {self.ied}  {self.signal}{state}: {self.text or self.value}"
-        return _printable(line)
+        return printable(line)
 
     def as_csv(self) -> str:
         """A row under `CSV_HEADING`, without a line ending."""
@@ -57,14 +73,14 @@ class Entry:
         return row.getvalue()
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """Names from the wire or from a file must not start a line of their own, or drive the terminal."""
     return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
 
 
 def _cell(text: str) -> str:
     """Nor may a spreadsheet take them for a formula."""
-    return "'" * text.lstrip().startswith(("=", "+", "-", "@")) + _printable(text)
+    return "'" * text.lstrip().startswith(("=", "+", "-", "@")) + printable(text)
 
 
 def _finite(value: object) -> object:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ied.errors import InputError
 from lab.records.dat import open_combined, open_pair
-from lab.records.model import MAX_FILE_BYTES, MAX_RUNS, Record, Source
+from lab.records.model import MAX_FILE_BYTES, MAX_HEADER_BYTES, MAX_RUNS, Record, Source
 from lab.records.table import open_table
 from lab.records.timing import DeclaredRates, StampedTimes, pauses
 from wire.capture import is_capture
@@ -18,6 +18,7 @@ _OTHER_FILES = {
     b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
     b"\x1f\x8b": "compressed; unpack it first",
 }
+_COMTRADE = (".cfg", ".dat", ".hdr", ".inf")
 _LARGEST_STAMP = 1e19
 
 
@@ -30,6 +31,18 @@ def read_record(path: str | os.PathLike[str]) -> Record:
         raise InputError(f"{error.filename or path}: {error.strerror}") from error
 
 
+def header_text(path: Path) -> str:
+    """The .hdr beside a COMTRADE record, which is free text; empty if there is none to be read."""
+    try:
+        found = _sibling(path, ".hdr") if path.suffix.lower() in _COMTRADE else None
+        if found is None or not found.is_file():
+            return ""
+        with found.open("rb") as file:
+            return file.read(MAX_HEADER_BYTES).decode("utf-8-sig", "replace")
+    except OSError:
+        return ""
+
+
 def _open(path: Path) -> Source:
     _check_size(path)
     suffix = path.suffix.lower()
@@ -37,7 +50,7 @@ def _open(path: Path) -> Source:
         head = file.read(200)
     if suffix == ".cff" or b"file type: cfg" in head.lower():
         return open_combined(path)
-    if suffix in (".cfg", ".dat", ".hdr", ".inf"):
+    if suffix in _COMTRADE:
         cfg, dat = _sibling(path, ".cfg"), _sibling(path, ".dat")
         if cfg and dat:
             _check_size(dat)

@@ -2,5 +2,6 @@
 
 from lab.replay.outcome import Replay
 from lab.replay.replaying import replay
+from lab.replay.setups import Basis
 
-__all__ = ["Replay", "replay"]
+__all__ = ["Basis", "Replay", "replay"]

@@ -43,7 +43,7 @@ def replay_records(
     names = [name for name, _ in units_by_order(configs).values()]
     needed = {*merging_units.signals, *(f"{unit}.{BREAKER}" for unit in _units_with_breakers(configs))}
     wiring = wire_up(records, names, needed, maps)
-    starts = _starts(records)
+    starts = starts_of(records)
     warnings = [warning for record in records for warning in record.warnings]
     feeds = []
     for number, (record, start_s) in enumerate(zip(records, starts, strict=True)):
@@ -84,7 +84,7 @@ def _units_with_breakers(configs: Sequence[RelayConfig]) -> set[str]:
     return {units[node.settings.order][0] for node in nodes if "Pos" in node.inputs}
 
 
-def _starts(records: Sequence[Record]) -> list[float]:
+def starts_of(records: Sequence[Record]) -> list[float]:
     """When each record starts, in seconds from the earliest."""
     if len(records) == 1:
         return [0.0]

@@ -25,17 +25,40 @@ def command(
         ),
     ] = None,
     json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    as_recorded: Annotated[
+        bool,
+        typer.Option(
+            "--as-recorded",
+            help="Use the settings in the relays' own records, even if the station file has changed.",
+        ),
+    ] = False,
+    what_if: Annotated[
+        bool,
+        typer.Option(
+            "--what-if",
+            help="Use the station file's settings alone, and let the relays hear each other anew.",
+        ),
+    ] = False,
 ) -> None:
-    """Run a record or a capture through all the station's relays, in virtual time."""
-    from lab.replay import replay
+    """Run a record or a capture through all the station's relays, in virtual time.
+
+    For a relay's own record it also says whether the recorded decision is reproduced.
+    """
+    from ied.errors import InputError
+    from lab.replay import Basis, replay
     from lab.station import load_station
 
-    outcome = replay(load_station(station), record, maps or ())
+    if as_recorded and what_if:
+        raise InputError("give either --as-recorded or --what-if")
+    basis = Basis.RECORD if as_recorded else Basis.WHAT_IF if what_if else Basis.STATION
+    outcome = replay(load_station(station), record, maps or (), basis=basis)
     for warning in outcome.warnings:
         console.warn(warning)
     if json:
         console.print_json(outcome.to_json())
     else:
         from statorguard.report import print_result
+        from statorguard.report_replay import print_checks
 
         print_result(outcome.result)
+        print_checks(outcome)
