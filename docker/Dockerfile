@@ -1,16 +1,23 @@
-# One relay. From the repository's root: docker build -f docker/Dockerfile -t statorguard .
+# From the repository's root: docker build -f docker/Dockerfile -t statorguard .
+# The base is any Debian image with Python 3.11 or later.
 ARG BASE=python:3.11-slim
 
 FROM ${BASE} AS build
 # "[mms]" adds the MMS server, whose library is under the GPL.
 ARG EXTRAS=""
+# "relay" leaves out scipy and matplotlib, which only the commands for study and reports use.
+ARG PARTS=all
 COPY . /source
-RUN python3 -m venv /opt/statorguard \
-    && /opt/statorguard/bin/pip install --no-cache-dir "/source${EXTRAS}"
+RUN sh /source/docker/install "${EXTRAS}" "${PARTS}"
 
 FROM ${BASE}
 COPY --from=build /opt/statorguard /opt/statorguard
-ENV PATH=/opt/statorguard/bin:$PATH XDG_STATE_HOME=/var/lib
+ENV PATH=/opt/statorguard/entry:/opt/statorguard/bin:$PATH XDG_STATE_HOME=/var/lib MPLCONFIGDIR=/tmp/matplotlib
+# A slim base has no byte code for the standard library, and a read-only container cannot keep any.
+RUN python -c "import ied.live.scribe, ied.live.service, statorguard.main" \
+    && statorguard --help >/dev/null \
+    && mkdir /var/lib/statorguard
 VOLUME /var/lib/statorguard
+HEALTHCHECK --interval=10s --timeout=8s --start-period=30s --retries=2 CMD ["statorguard", "status", "--check"]
 ENTRYPOINT ["statorguard"]
 CMD ["--help"]
