@@ -1,6 +1,9 @@
 """What the demonstration shows: each relay's view as it changes, then the verdict."""
 
-from collections.abc import Mapping
+import contextlib
+import threading
+import webbrowser
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from rich.console import Console, Group, RenderableType
@@ -9,9 +12,12 @@ from rich.table import Table
 from rich.text import Text
 
 from ied.events import Event
-from lab.demo.run import Cost, Outcome
+from ied.watch.listening import listen_by_default, listen_on
+from lab.demo.run import Audience, Cost, Outcome
 from lab.demo.script import FAULT_AT_S, FAULTED, SCENARIO, UNITS
+from lab.demo.window import Window
 from lab.result import Result
+from statorguard.console import warn
 
 Summary = Mapping[str, Any]
 
@@ -61,6 +67,28 @@ class DemoView:
             if (event.ied, event.text) not in self._told:
                 self._told.add((event.ied, event.text))
                 self._console.print(_line(event, wrap=True), soft_wrap=True)
+
+
+@contextlib.contextmanager
+def audience_of(
+    console: Console, web: str | None, browse: bool, conclude: Callable[[Outcome], None]
+) -> Iterator[Audience]:
+    def begin() -> None:
+        console.print(f"The relays' pages are at {window.url}", soft_wrap=True)
+        if browse:  # in a thread, since starting some browsers returns only when they end
+            threading.Thread(target=_browse, args=(window.url,), daemon=True).start()
+
+    def stay(outcome: Outcome) -> None:
+        conclude(outcome)
+        console.print(f"The plant runs on, to be seen at {window.url}; Ctrl-C ends it.", soft_wrap=True)
+
+    with contextlib.closing(Window(listen_on(web) if web else listen_by_default(), FAULTED)) as window:
+        yield Audience(window, begin, stay)
+
+
+def _browse(url: str) -> None:
+    if not webbrowser.open(url):
+        warn(f"no browser could be started; open {url} yourself")
 
 
 def verdict(outcome: Outcome) -> str:

@@ -5,7 +5,7 @@ import sys
 import time
 from collections.abc import Callable, Sequence
 
-from ied.live.entries import _printable as printable
+from ied.live.entries import printable
 from ied.watch.client import Reading
 from ied.watch.places import SERVICE_ROOT, state_root
 from statorguard.console import print_json

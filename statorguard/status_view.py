@@ -9,7 +9,7 @@ from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
-from ied.live.entries import _printable as printable
+from ied.live.entries import printable
 from ied.watch.client import Reading
 from ied.watch.verdict import cover_text
 
@@ -153,5 +153,6 @@ def _facts(status: Facts) -> Iterator[list[Cell]]:
         yield ["GOOSE", _text(f"{each['name']}: {state}", "" if each["ok"] else _BAD)]
     if status["dropped"]:
         yield ["Frames unused", "; ".join(f"{count} {why}" for why, count in status["dropped"].items())]
-    lag = f"lag {timing['lag_ms']:.2f} ms, at worst {timing['longest_lag_ms']:.1f} ms"
-    yield ["Loop", f"{lag}; {timing['overruns']} overruns, {timing['stalls']} stalls"]
+    if timing:
+        lag = f"lag {timing['lag_ms']:.2f} ms, at worst {timing['longest_lag_ms']:.1f} ms"
+        yield ["Loop", f"{lag}; {timing['overruns']} overruns, {timing['stalls']} stalls"]

@@ -87,7 +87,7 @@ def read_all(target: str | None, ied: str | None, given: Sequence[Path]) -> list
         return [read(_checked(target))]
     station = Path(target) if target else None
     if station and station.is_dir():
-        station, given = None, [station, *given]
+        given, station = [station, *given], None
     with ThreadPoolExecutor(16) as pool:
         found = pool.map(_read_directory, state_dirs(station, ied, given))
         readings = [reading for readings in found for reading in readings]

@@ -19,7 +19,7 @@ Family = tuple[str, str, list[Sample]]  # a name that ends in _total is a counte
 
 def exposition(document: Facts) -> str:
     families = [*_freshness(document)]
-    if "timing" in document:
+    if "counts" in document:
         families += _counters(document)
     if document["fresh"]:
         families += [*_protection(document), *_inputs(document)]
@@ -65,10 +65,11 @@ def _counters(status: Facts) -> Iterator[Family]:
         [({"alarm": k}, n) for k, n in counts["alarms"].items()],
     )
     yield "records_total", "Disturbance records written.", _one(counts["records"])
-    yield "loop_turns_total", "Turns of the protection loop.", _one(timing["turns"])
-    yield "loop_overruns_total", "Turns that ended too late for the next.", _one(timing["overruns"])
-    yield "loop_stalls_total", "Pauses that raised alarm.stall.", _one(timing["stalls"])
-    yield "cpu_seconds_total", "Processor time of the protection process.", _one(timing["cpu_s"])
+    if timing:  # a relay on the bench has no loop
+        yield "loop_turns_total", "Turns of the protection loop.", _one(timing["turns"])
+        yield "loop_overruns_total", "Turns that ended too late for the next.", _one(timing["overruns"])
+        yield "loop_stalls_total", "Pauses that raised alarm.stall.", _one(timing["stalls"])
+        yield "cpu_seconds_total", "Processor time of the protection process.", _one(timing["cpu_s"])
     dropped: list[Sample] = [({"reason": reason}, count) for reason, count in status["dropped"].items()]
     yield "frames_dropped_total", "Frames that were not used.", dropped
     yield "sv_samples_total", "Samples received.", _each(streams, "stream", "received")
@@ -113,6 +114,7 @@ def _inputs(status: Facts) -> Iterator[Family]:
     yield "sv_up", "1 while a stream is usable.", _each(status["streams"], "stream", "ok")
     yield "goose_up", "1 while a subscription is valid.", _each(status["subscriptions"], "gocb", "ok")
     yield "link_up", "1 while a link is up.", [({"interface": k}, up) for k, up in status["links"].items()]
-    yield "loop_lag_seconds", "Mean lateness of the loop's latest turns.", _one(timing["lag_ms"], 1e-3)
-    yield "loop_recent_lag_seconds", "Its worst in the last 10 s.", _one(timing["recent_lag_ms"], 1e-3)
-    yield "loop_longest_lag_seconds", "Its worst since the start.", _one(timing["longest_lag_ms"], 1e-3)
+    if timing:
+        yield "loop_lag_seconds", "Mean lateness of the loop's latest turns.", _one(timing["lag_ms"], 1e-3)
+        yield "loop_recent_lag_seconds", "Its worst in the last 10 s.", _one(timing["recent_lag_ms"], 1e-3)
+        yield "loop_longest_lag_seconds", "Its worst since the start.", _one(timing["longest_lag_ms"], 1e-3)

@@ -10,6 +10,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,12 @@ import numpy as np
 from ied.config import RelayConfig
 from ied.errors import InputError
 from ied.events import Event
+from ied.watch.places import watch_file
+from ied.watch.server import Responder
 from lab.bench import Bench
-from lab.demo.script import PLANT_NAME, SCENARIO, UNITS
+from lab.demo.script import PLANT_NAME, SCENARIO, STAY, UNITS
+from lab.demo.watched import WatchedBench
+from lab.demo.window import through
 from lab.result import Result
 from wire.errors import LinkError
 
@@ -28,35 +33,52 @@ _PIPE_BYTES = 1 << 20  # holds a whole run, so that a paused terminal does not h
 
 
 class InMemory:
-    """The same relay core and frames, paced by the clock."""
+    """The same relay core and frames, paced by the clock. With `watched`, the relays have pages."""
 
     link = "memory"
 
-    def __init__(self, configs: Sequence[RelayConfig]) -> None:
-        self._bench = Bench(configs, SCENARIO)
+    def __init__(self, configs: Sequence[RelayConfig], watched: bool = False) -> None:
+        self._bench = Bench(configs, SCENARIO, record=watched)
+        self._directory = _temporary_directory() if watched else None
+        self._watch = WatchedBench(self._bench, Path(self._directory.name)) if self._directory else None
+        if watched:
+            self._bench.network.epoch = round(time.time())
         self._origin = time.monotonic()
         self.now = self.longest_lag_s = 0.0
         self.finished = False
 
     def advance(self, step_s: float) -> None:
-        self.now = min(self.now + step_s, SCENARIO.duration_s)
+        self.now = self.now + step_s if self.finished else min(self.now + step_s, SCENARIO.duration_s)
         self._bench.run_until(self.now)
-        self.finished = self.now == SCENARIO.duration_s
+        self.finished = self.now >= SCENARIO.duration_s
+        if self._watch:
+            self._watch.update()
         time.sleep(max(self._origin + self.now - time.monotonic(), 0))
 
     def result(self) -> Result:
         return self._bench.result()
 
+    def pages(self) -> dict[str, Responder]:
+        return {name: relay.site.respond for name, relay in self._watch.relays.items()} if self._watch else {}
+
     def close(self) -> None:
-        """There is nothing to clear up."""
+        if self._directory:
+            self._directory.cleanup()
+
+
+def _temporary_directory() -> "tempfile.TemporaryDirectory[str]":
+    return tempfile.TemporaryDirectory(prefix="statorguard-demo-", ignore_cleanup_errors=True)
 
 
 class OnRawSockets:
-    """Follows the stage and its relays by their JSON lines. `start` raises LinkError where they cannot run."""
+    """Follows the stage and its relays by their JSON lines. `start` raises LinkError where they cannot run.
+
+    With `watched` they run on after the scenario, until `close`.
+    """
 
     link = "raw"
 
-    def __init__(self) -> None:
+    def __init__(self, watched: bool = False) -> None:
         if sys.platform != "linux":
             raise LinkError("raw sockets and private networks need Linux")
         self.finished = False
@@ -67,9 +89,9 @@ class OnRawSockets:
         self._complaints: list[str] = []
         self._partial = b""
         self._deadline = time.monotonic() + START_S
-        self._directory = tempfile.TemporaryDirectory(prefix="statorguard-demo-", ignore_cleanup_errors=True)
+        self._directory = _temporary_directory()
         self._stage = subprocess.Popen(
-            [sys.executable, "-P", "-m", "lab.demo.stage", self._directory.name],
+            [sys.executable, "-P", "-m", "lab.demo.stage", self._directory.name, *[STAY] * watched],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
@@ -94,7 +116,13 @@ class OnRawSockets:
 
     def advance(self, step_s: float) -> None:
         time.sleep(step_s)
-        self._read(0)
+        if not self.finished:
+            self._read(0)
+        elif select.select([self._output], [], [], 0)[0] and not self._output.read(_PIPE_BYTES):
+            raise self._failure("its processes have ended")
+
+    def pages(self) -> dict[str, Responder]:
+        return {name: through(watch_file(Path(self._directory.name, name), name, "sock")) for name in UNITS}
 
     def result(self) -> Result:
         """In the plant's time, which falls behind the clock on an overloaded PC. It stands at 0 until it starts."""

@@ -8,6 +8,7 @@ from typing import Any
 from lab.bench import Bench
 from lab.demo.plants import InMemory, OnRawSockets
 from lab.demo.script import FAULT_AT_S, FAULTED, PLANT, SCENARIO
+from lab.demo.window import Window
 from lab.result import Result
 from lab.station import from_plant
 from wire.errors import LinkError
@@ -47,8 +48,20 @@ class Outcome:
         return self.result.to_json() | ours | {"conventional": conventional}
 
 
+@dataclass(frozen=True)
+class Audience:
+    """Somebody who watches the relays' pages. The plant runs on for them until Ctrl-C."""
+
+    window: Window
+    begin: Callable[[], None]  # called when the pages are there
+    conclude: Callable[[Outcome], None]  # and when the scenario is over
+
+
 def run_demo(
-    memory: bool, show: Callable[[str, float, Result], None], warn: Callable[[str], None]
+    memory: bool,
+    show: Callable[[str, float, Result], None],
+    warn: Callable[[str], None],
+    audience: Audience | None = None,
 ) -> Outcome:
     """`show` gets the kind of link, the plant's time and the result so far, several times a second."""
     configs = from_plant(PLANT)
@@ -56,20 +69,35 @@ def run_demo(
         configs, SCENARIO.model_copy(update={"ranking": "default_order", "steps_per_cycle": 2})
     )
     with contextlib.ExitStack() as stack:
-        plant = (None if memory else _start_on_raw_sockets(stack, warn)) or InMemory(configs)
+        watched = audience is not None
+        on_sockets = None if memory else _start_on_raw_sockets(stack, warn, watched)
+        plant = on_sockets or stack.enter_context(contextlib.closing(InMemory(configs, watched)))
+        if audience:
+            audience.window.relays = plant.pages()
+            audience.begin()
         while not plant.finished:
             plant.advance(REFRESH_S)
             show(plant.link, plant.now, plant.result())
             # A little at a time, so that the display goes on and the relays keep their share of the PC.
             conventional.run_until(min(plant.now, conventional.now + 2 * REFRESH_S))
-    if plant.longest_lag_s > LAG_S:
-        warn(f"this PC is busy: the plant fell as much as {plant.longest_lag_s:.1f} s behind real time")
-    return Outcome(plant.link, plant.result(), conventional.run())
+        if not audience:
+            stack.close()
+        if plant.longest_lag_s > LAG_S:
+            warn(f"this PC is busy: the plant fell as much as {plant.longest_lag_s:.1f} s behind real time")
+        outcome = Outcome(plant.link, plant.result(), conventional.run())
+        with contextlib.suppress(KeyboardInterrupt):
+            if audience:
+                audience.conclude(outcome)
+            while audience:
+                plant.advance(REFRESH_S)
+    return outcome
 
 
-def _start_on_raw_sockets(stack: contextlib.ExitStack, warn: Callable[[str], None]) -> OnRawSockets | None:
+def _start_on_raw_sockets(
+    stack: contextlib.ExitStack, warn: Callable[[str], None], watched: bool
+) -> OnRawSockets | None:
     try:
-        plant = stack.enter_context(contextlib.closing(OnRawSockets()))
+        plant = stack.enter_context(contextlib.closing(OnRawSockets(watched)))
         plant.start()
     except LinkError as error:
         warn(f"{error}; the same frames run in memory instead")

@@ -1,21 +1,23 @@
 """The demonstration's own process: it makes the private network, starts the relays in it, and is the plant.
 
-It shares standard output with the relays and writes the same JSON lines. It clears up and ends when the
-scenario is over or its standard input closes, so also when the process that started it is killed.
+It passes on the relays' JSON lines, and writes its own like them. It clears up and ends when its standard
+input closes, so also when the process that started it is killed, and unless told to stay, with the scenario.
 """
 
 import contextlib
+import json
 import os
 import select
 import shutil
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
 from ied.engineering.station import build_station
 from ied.live.entries import Entry
-from lab.demo.script import PLANT, PLANT_NAME, SCENARIO, STATUS_S, UNITS
+from lab.demo.script import PLANT, PLANT_NAME, SCENARIO, STATUS_S, STAY, UNITS
 from lab.live import LivePlant
 from lab.station import load_station
 from wire.errors import LinkError
@@ -26,6 +28,22 @@ from wire.raw import RawLink
 STOP_S = 15.0
 _MARK_S = 0.05  # how often the plant says what its time is
 _NICE = -10
+# What a status holds for the page. Without it a line is written to a pipe in one piece, and a run fits there.
+_UNTOLD = {
+    "ied",
+    "unit",
+    "voltage_kv",
+    "utc",
+    "uptime_s",
+    "gauges",
+    "zones",
+    "peers",
+    "streams",
+    "subscriptions",
+    "trip",
+    "timing",
+    "overruns",
+}
 
 
 def say(signal: str, value: object, text: str = "", time_s: float = 0.0) -> None:
@@ -33,7 +51,7 @@ def say(signal: str, value: object, text: str = "", time_s: float = 0.0) -> None
     os.write(1, line.encode() + b"\n")  # one write, which a pipe does not mix with the relays'
 
 
-def play(directory: Path) -> None:
+def play(directory: Path, stay: bool = False) -> None:
     try:
         PrivateNetwork().add_lan("bus", [PLANT_NAME, *UNITS])
         link = RawLink(PLANT_NAME, ethertypes=[GOOSE])
@@ -54,7 +72,7 @@ def play(directory: Path) -> None:
             return
         told, next_mark = 0, 0.0
         while plant.now < SCENARIO.duration_s:
-            if select.select([0], [], [], 0)[0] or _one_has_ended(relays):
+            if _is_over(relays):
                 return
             plant.turn()
             if plant.now >= next_mark:
@@ -64,6 +82,8 @@ def play(directory: Path) -> None:
                 say(event.signal, event.value, event.text, event.time_s)
                 told += 1
         say("finished", plant.longest_lag_s, time_s=plant.now)
+        while stay and not _is_over(relays):
+            plant.turn()
     finally:
         _stop(relays)
 
@@ -81,9 +101,25 @@ def _start_relay(station: Path, name: str) -> "subprocess.Popen[bytes]":
         f"--interface={name}",
         f"--state-dir={station.parent / name}",
         f"--status={STATUS_S}",
+        "--web=off",  # nobody could reach a port in this network
     ]
     command = [sys.executable, "-P", "-m", "statorguard", "run", str(station), *options, "--json"]
-    return subprocess.Popen(command, stdin=subprocess.DEVNULL)
+    relay = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE)
+    threading.Thread(target=_pass_on, args=(relay,), daemon=True).start()
+    return relay
+
+
+def _pass_on(relay: "subprocess.Popen[bytes]") -> None:
+    for line in relay.stdout or ():
+        with contextlib.suppress(ValueError, BrokenPipeError):
+            entry = json.loads(line)
+            if entry["signal"] == "status":
+                entry["value"] = {key: value for key, value in entry["value"].items() if key not in _UNTOLD}
+            os.write(1, json.dumps(entry).encode() + b"\n")
+
+
+def _is_over(relays: "list[subprocess.Popen[bytes]]") -> bool:
+    return bool(select.select([0], [], [], 0)[0]) or _one_has_ended(relays)
 
 
 def _one_has_ended(relays: "list[subprocess.Popen[bytes]]") -> bool:
@@ -108,6 +144,6 @@ def _stop(relays: "list[subprocess.Popen[bytes]]") -> None:
 if __name__ == "__main__":
     try:
         with contextlib.suppress(BrokenPipeError):
-            play(Path(sys.argv[1]))
+            play(Path(sys.argv[1]), STAY in sys.argv[2:])
     finally:
         shutil.rmtree(sys.argv[1], ignore_errors=True)

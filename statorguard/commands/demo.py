@@ -1,5 +1,6 @@
 """statorguard demo"""
 
+import sys
 from contextlib import closing
 from typing import Annotated
 
@@ -13,6 +14,14 @@ def command(
         bool, typer.Option("--memory", help="Pass the frames in memory, not over raw sockets.")
     ] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    open_page: Annotated[
+        bool, typer.Option("--open", help="Open the relays' web pages in a browser, and run until Ctrl-C.")
+    ] = False,
+    serve: Annotated[bool, typer.Option("--serve", help="As --open, but only print the address.")] = False,
+    web: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS[:PORT]", help="Serve the pages there.", show_default="127.0.0.1:8640"),
+    ] = None,
 ) -> None:
     """Run three relays and their plant live, fault one generator, and see only that one trip."""
     from rich.console import Console
@@ -20,13 +29,21 @@ def command(
     console = Console(stderr=as_json, highlight=False, markup=False)
     console.print("Starting three generators on one bus, each with its own relay...")
 
-    from lab.demo.run import run_demo
-    from statorguard.demo_view import DemoView
+    from lab.demo.run import Outcome, run_demo
+    from statorguard.demo_view import DemoView, audience_of
+
+    def conclude(outcome: Outcome) -> None:
+        view.close()
+        view.conclude(outcome)
+        if as_json:
+            print_json(outcome.to_json())
+            sys.stdout.flush()
 
     with closing(DemoView(console)) as view:
-        outcome = run_demo(memory, view.show, warn)
-    view.conclude(outcome)
-    if as_json:
-        print_json(outcome.to_json())
+        if web != "off" and (open_page or serve or web):
+            with audience_of(console, web, open_page, conclude) as audience:
+                outcome = run_demo(memory, view.show, warn, audience)
+        else:
+            conclude(outcome := run_demo(memory, view.show, warn))
     if not outcome.selective:
         raise typer.Exit(1)
