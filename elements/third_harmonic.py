@@ -53,6 +53,11 @@ class ThirdHarmonicRatio:
         limit = self.settings.pickup * (_DROPOUT_RATIO if self.stage.pickup else 1)
         self.stage.update(self._qualified.update(abs(now.vn3) < limit * vg3, dt), dt)  # (1)
 
+    def hear(self, now: Phasors, joined: Sequence[Peer]) -> None:
+        """Between ticks, a peer's new VG3 blocks at once. Only a tick can release."""
+        if not self.stage.blocked and self._block_64g3n(abs(now.vg3), joined, False):
+            self.update(now, joined, False, 0.0)
+
     def _block_64g3n(self, vg3: float, joined: Sequence[Peer], pickup_64g1: bool) -> str:
         if not self.settings.blocking:
             return ""

@@ -4,7 +4,7 @@ import math
 import struct
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, TypeAlias
 
 from wire import ber
@@ -62,6 +62,7 @@ def member_at(values: Data, path: tuple[int, ...]) -> Data:
     return values
 
 
+@lru_cache(maxsize=256)
 def _read_bits(data: bytes) -> BitString:
     return BitString(int.from_bytes(data[1:]) >> data[0], 8 * (len(data) - 1) - data[0])
 
@@ -80,7 +81,7 @@ READERS: dict[int, Callable[[bytes], Data]] = {
     VISIBLE_STRING: lambda data: data.rstrip(b"\0").decode("latin-1"),
     BINARY_TIME: bytes,
     MMS_STRING: lambda data: data.rstrip(b"\0").decode(errors="replace"),
-    UTC_TIME: UtcTime.from_bytes,
+    UTC_TIME: lru_cache(maxsize=256)(UtcTime.from_bytes),
 }
 """By tag, for contents that `wire_type` has passed."""
 
@@ -146,40 +147,65 @@ def _write_bits(bits: BitString) -> bytes:
     return bytes((unused,)) + (bits.value << unused).to_bytes((bits.size + unused) // 8)
 
 
-def _write_float32(value: float) -> bytes:
-    try:
-        return struct.pack(">Bf", 8, value)
-    except OverflowError:
-        return struct.pack(">Bf", 8, math.copysign(math.inf, value))
-
-
 _WRITERS: dict[int, Callable[[Any], bytes]] = {
-    BOOLEAN: ber.BOOLEAN.encode,
     BIT_STRING: _write_bits,
-    INTEGER: lambda value: ber.integer_bytes(int(value)),
-    UNSIGNED: lambda value: ber.integer_bytes(int(value)),
-    FLOAT: _write_float32,
     OCTET_STRING: bytes,
     VISIBLE_STRING: lambda text: text.encode("latin-1", errors="replace"),
     BINARY_TIME: bytes,
     MMS_STRING: str.encode,
     UTC_TIME: UtcTime.to_bytes,
 }
+_BOOLEANS = ber.element(BOOLEAN, b"\0"), ber.element(BOOLEAN, b"\1")
+_FLOAT32, _FLOAT64 = struct.Struct(">BBBf"), struct.Struct(">BBBd")  # tag, length, bits of exponent, value
+
+Encoder: TypeAlias = Callable[[Any], bytes]
+
+
+def _encode_boolean(value: bool) -> bytes:
+    return _BOOLEANS[1 if value else 0]
+
+
+def _encode_float32(value: float) -> bytes:
+    try:
+        return _FLOAT32.pack(FLOAT, 5, 8, value)
+    except OverflowError:
+        return _FLOAT32.pack(FLOAT, 5, 8, math.copysign(math.inf, value))
+
+
+def _encode_float64(value: float) -> bytes:
+    return _FLOAT64.pack(FLOAT, 9, 11, value)
+
+
+def _encode_structure(encoders: tuple[Encoder, ...], value: tuple[Data, ...]) -> bytes:
+    return ber.element(STRUCTURE, b"".join([each(part) for each, part in zip(encoders, value, strict=True)]))
+
+
+def _encode_integer(tag: int, size: int, value: float) -> bytes:
+    return ber.integer_element(tag, size, int(value))
+
+
+def _encode_other(shape: str, value: Data) -> bytes:
+    if shape not in _TAGS:
+        raise ValueError(f"a member of type {shape} cannot be published")
+    return ber.element(_TAGS[shape], _WRITERS[_TAGS[shape]](value))
+
+
+def encoder_of(shape: Shape, fixed: bool = False) -> Encoder:
+    """What makes a BER element of a member of this shape; `fixed` pads integers to their type's full size."""
+    if isinstance(shape, tuple):
+        return partial(_encode_structure, tuple(encoder_of(inner, fixed) for inner in shape))
+    if shape in _FIXED_SIZES:
+        return partial(_encode_integer, _TAGS[shape], _FIXED_SIZES[shape] if fixed else 0)
+    plain: dict[str, Encoder] = {
+        "BOOLEAN": _encode_boolean,
+        "FLOAT32": _encode_float32,
+        "FLOAT64": _encode_float64,
+    }
+    return plain.get(shape) or partial(_encode_other, shape)
 
 
 def encode_member(value: Any, shape: Shape, fixed: bool = False) -> bytes:
-    """One member as a BER element; `fixed` pads integers to their type's full size."""
-    if isinstance(shape, tuple):
-        parts = [encode_member(part, inner, fixed) for part, inner in zip(value, shape, strict=True)]
-        return ber.element(STRUCTURE, b"".join(parts))
-    tag = _TAGS.get(shape)
-    if tag is None:
-        raise ValueError(f"a member of type {shape} cannot be published")
-    if shape == "FLOAT64":
-        return ber.element(tag, struct.pack(">Bd", 11, value))
-    if fixed and shape in _FIXED_SIZES:
-        return ber.element(tag, int(value).to_bytes(_FIXED_SIZES[shape], signed=True))
-    return ber.element(tag, _WRITERS[tag](value))
+    return encoder_of(shape, fixed)(value)
 
 
 def _fits(received: str, expected: str) -> bool:

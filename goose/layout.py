@@ -3,71 +3,75 @@
 A later frame that differs only in the contents of its counters, time and members is read by offsets.
 """
 
+import struct
 from collections.abc import Callable
-from typing import TypeAlias
 
 from goose import codec, data
 from goose.codec import Message
 from goose.data import Data
 from wire import ber, ethernet
 from wire.budget import Budget
-from wire.utctime import UtcTime
 
 MAX_STREAMS = 1024
 MAX_LAYOUTS = 8
 """Layouts kept for each stream and frame length."""
 
-_Plan: TypeAlias = "list[tuple[Callable[[bytes], Data], slice] | tuple[None, _Plan]]"
+# By tag and size: the members that `struct` can read by itself. A float's first byte is its exponent's width.
+_CODES = {
+    (data.BOOLEAN, 1): "?",
+    (data.FLOAT, 5): "xf",
+    (data.FLOAT, 9): "xd",
+    **{(data.INTEGER, size): code for size, code in ((1, "b"), (2, "h"), (4, "i"), (8, "q"))},
+    **{(data.UNSIGNED, size): code for size, code in ((1, "B"), (2, "H"), (4, "I"), (8, "Q"))},
+}
 
 
 class _Layout:
     def __init__(self, frame: bytes) -> None:
-        self.frame, self.message = frame, codec.parse(frame)
+        self.message = codec.parse(frame)
+        self._constant = self.message[:9]
         header = ethernet.parse_header(frame, ethernet.GOOSE)
         _, start, end = ber.read_element(frame, header.start, header.end)
-        fields = {tag: slice(a, b) for tag, a, b in ber.elements(frame, start, end)}
-        varying = [fields[tag] for tag in (codec.TIME_ALLOWED, codec.T, codec.ST_NUM, codec.SQ_NUM)]
-        self.time_allowed, self.t, self.st_num, self.sq_num = varying
-        self.all_data = fields[codec.ALL_DATA]
-        self.plan = _plan(frame, self.all_data.start, self.all_data.stop, varying)
+        fields = {tag: (a, b) for tag, a, b in ber.elements(frame, start, end)}
+        self._leaves = [
+            (data.UTC_TIME if tag == codec.T else data.UNSIGNED, *fields[tag])
+            for tag in (codec.TIME_ALLOWED, codec.T, codec.ST_NUM, codec.SQ_NUM)
+        ]
+        self._groups: list[slice] = []  # the values to gather into a tuple, innermost first
+        self._walk(frame, *fields[codec.ALL_DATA], len(self._leaves))
+
         mask = bytearray(b"\xff" * header.end).ljust(len(frame), b"\0")
-        for span in varying:
-            mask[span] = bytes(span.stop - span.start)
+        codes, at = ">", 0
+        self._readers: list[tuple[int, Callable[[bytes], Data]]] = []
+        for place, (tag, a, b) in enumerate(self._leaves):
+            codes += f"{a - at}x" + _CODES.get((tag, b - a), f"{b - a}s")
+            at = b
+            if (tag, b - a) not in _CODES:
+                self._readers.append((place, data.READERS[tag]))
+            a += tag == data.BIT_STRING  # its first byte sets its size, and so belongs to the layout
+            mask[a:b] = bytes(b - a)
+        self._unpack = struct.Struct(codes).unpack_from
         self.mask = int.from_bytes(mask)
         self.fixed = int.from_bytes(frame) & self.mask
 
+    def _walk(self, frame: bytes, start: int, end: int, place: int) -> None:
+        """Note the members of a container that will stand at `place` once all before it are gathered."""
+        count = 0
+        for tag, a, b in ber.elements(frame, start, end):
+            if tag in (data.STRUCTURE, data.ARRAY):
+                self._walk(frame, a, b, place + count)
+            else:
+                self._leaves.append((tag, a, b))
+            count += 1
+        self._groups.append(slice(place, place + count))
+
     def read(self, frame: bytes) -> Message:
-        last, before = self.message, self.frame
-        if frame == before:
-            return last
-        t, members = frame[self.t], self.all_data
-        self.message = message = Message(
-            *last[:9],
-            int.from_bytes(frame[self.time_allowed]),
-            last.t if t == before[self.t] else UtcTime.from_bytes(t),
-            int.from_bytes(frame[self.st_num]),
-            int.from_bytes(frame[self.sq_num]),
-            last.values if frame[members] == before[members] else _read(frame, self.plan),
-        )
-        self.frame = frame
-        return message
-
-
-def _plan(frame: bytes, start: int, end: int, varying: list[slice]) -> _Plan:
-    """How to read each member; the spans of their values are added to `varying`."""
-    plan: _Plan = []
-    for tag, a, b in ber.elements(frame, start, end):
-        if tag in (data.STRUCTURE, data.ARRAY):
-            plan.append((None, _plan(frame, a, b, varying)))
-        else:
-            plan.append((data.READERS[tag], slice(a, b)))
-            # A bit string's first byte sets its size, and so belongs to the layout.
-            varying.append(slice(a + (tag == data.BIT_STRING), b))
-    return plan
-
-
-def _read(frame: bytes, plan: _Plan) -> tuple[Data, ...]:
-    return tuple([_read(frame, step[1]) if step[0] is None else step[0](frame[step[1]]) for step in plan])
+        values = list(self._unpack(frame))
+        for place, reader in self._readers:
+            values[place] = reader(values[place])
+        for group in self._groups:
+            values[group] = (tuple(values[group]),)
+        return tuple.__new__(Message, (*self._constant, *values))
 
 
 _layouts: dict[tuple[bytes, int], list[_Layout]] = {}

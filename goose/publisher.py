@@ -6,14 +6,18 @@
 """
 
 import math
+from itertools import compress
+from operator import is_not
 
 from goose import codec
 from goose.control import Control, time_allowed_ms
-from goose.data import Data, encode_member
+from goose.data import Data, encoder_of
 from wire import ber, ethernet
-from wire.utctime import UtcTime
+from wire.utctime import unix_to_bytes
 
 _LAST_COUNT = 0xFFFFFFFF
+_FIXED_BYTES = 5  # of a counter in fixed-length encoding
+_T_HEAD = bytes((codec.T, 8))
 
 
 class Publisher:
@@ -26,36 +30,45 @@ class Publisher:
         self.sq_num = 0
         self.due = math.inf
         self._interval_ms = 0
+        self._size = size = _FIXED_BYTES if control.fixed_offs else 0
+        self._encoders = [encoder_of(shape, control.fixed_offs) for shape in control.shape]
+        self._places = range(len(control.shape))
         self._values: tuple[Data, ...] | None = None
-        self._members: list[bytes] = []
+        self._members = [b""] * len(control.shape)
         self._start = ethernet.frame_start(control.address, source_mac, ethernet.GOOSE)
         self._names = (
             ber.element(codec.GOCB_REF, control.gocb_ref.encode("ascii"))
-            + self._number(codec.TIME_ALLOWED, time_allowed_ms(control))
+            + ber.integer_element(codec.TIME_ALLOWED, size, time_allowed_ms(control))
             + ber.element(codec.DAT_SET, control.dat_set.encode("ascii"))
             + ber.element(codec.GO_ID, (control.go_id or control.gocb_ref).encode("ascii"))
         )
         self._configuration = (
-            self._number(codec.CONF_REV, control.conf_rev)
+            ber.integer_element(codec.CONF_REV, size, control.conf_rev)
             + ber.element(codec.NDS_COM, b"\0")
-            + self._number(codec.ENTRIES, len(control.shape))
+            + ber.integer_element(codec.ENTRIES, size, len(control.shape))
         )
-        self._before_sq_num = self._after_simulation = b""
+        self._state = self._data = b""  # t and stNum; the contents of allData
+        self._surrounds: dict[tuple[int, int, bool], tuple[bytes, bytes, bytes]] = {}
 
     def publish(self, values: tuple[Data, ...], now: float, utc: float) -> bytes | None:
         """The first frame of a new state, or None if the values are those already sent."""
-        if values == self._values:
+        old, members = self._values, self._members.copy()
+        if values == old:
             return None
-        members = self._encode(values)
-        unchanged = self._values is not None and members == self._members
+        if len(values) != len(members):
+            raise ValueError(f"{self.control.gocb_ref} has {len(members)} members, not {len(values)}")
+        for place in self._places if old is None else compress(self._places, map(is_not, values, old)):
+            members[place] = self._encoders[place](values[place])
         self._values, self._members = values, members
-        if unchanged:  # a NaN, or a difference below the precision of a FLOAT32
+        data = b"".join(members)
+        if data == self._data and old is not None:  # a NaN, or a difference below the precision of a FLOAT32
             return None
         self.st_num = self.st_num % _LAST_COUNT + 1
         self.sq_num = 0
-        stamp = ber.element(codec.T, UtcTime.from_unix(utc).to_bytes())
-        self._before_sq_num = self._names + stamp + self._number(codec.ST_NUM, self.st_num)
-        self._after_simulation = self._configuration + ber.element(codec.ALL_DATA, b"".join(members))
+        self._data = data
+        self._state = (
+            _T_HEAD + unix_to_bytes(utc) + ber.integer_element(codec.ST_NUM, self._size, self.st_num)
+        )
         return self._send(self.control.min_time_ms, now)
 
     def poll(self, now: float) -> bytes | None:
@@ -65,23 +78,22 @@ class Publisher:
         self.sq_num = self.sq_num % _LAST_COUNT + 1
         return self._send(2 * self._interval_ms, now)
 
-    def _encode(self, values: tuple[Data, ...]) -> list[bytes]:
-        shapes, fixed = self.control.shape, self.control.fixed_offs
-        if len(values) != len(shapes):
-            raise ValueError(f"{self.control.gocb_ref} has {len(shapes)} members, not {len(values)}")
-        if self._values is None:
-            return [encode_member(value, shape, fixed) for value, shape in zip(values, shapes, strict=True)]
-        return [
-            member if value is old or value == old else encode_member(value, shape, fixed)
-            for value, old, member, shape in zip(values, self._values, self._members, shapes, strict=True)
-        ]
-
-    def _number(self, tag: int, value: int) -> bytes:
-        return ber.element(tag, value.to_bytes(5) if self.control.fixed_offs else ber.integer_bytes(value))
-
     def _send(self, interval_ms: int, now: float) -> bytes:
-        self._interval_ms = max(1, min(interval_ms, self.control.max_time_ms))
+        longest_ms = self.control.max_time_ms
+        self._interval_ms = (interval_ms if interval_ms < longest_ms else longest_ms) or 1
         self.due = now + self._interval_ms / 1000
-        counter = self._number(codec.SQ_NUM, self.sq_num) + bytes((codec.SIMULATION, 1, self.simulation))
-        apdu = ber.element(codec.PDU, self._before_sq_num + counter + self._after_simulation)
-        return ethernet.complete_frame(self._start, self.simulation, apdu)
+        counters = self._state + ber.integer_element(codec.SQ_NUM, self._size, self.sq_num)
+        sizes = len(counters), len(self._data), self.simulation
+        before, between, padding = self._surrounds.get(sizes) or self._surround(sizes)
+        return b"".join((before, counters, between, self._data, padding))
+
+    def _surround(self, sizes: tuple[int, int, bool]) -> tuple[bytes, bytes, bytes]:
+        """All of a frame but its counters and members, which is the same while their lengths are."""
+        counters, data, simulation = sizes
+        rest = bytes((codec.SIMULATION, 1, simulation)) + self._configuration
+        rest += ber.element(codec.ALL_DATA, bytes(data))
+        apdu = ber.element(codec.PDU, self._names + bytes(counters) + rest)
+        frame = ethernet.complete_frame(self._start, simulation, apdu)
+        end = ethernet.parse_header(frame, ethernet.GOOSE).end
+        self._surrounds[sizes] = frame[: end - len(rest) - counters], rest[: len(rest) - data], frame[end:]
+        return self._surrounds[sizes]

@@ -89,12 +89,11 @@ class Subscriber:
     def offer(self, message: Message, now: float) -> bool:
         """Take a message; False if it is not this control block's."""
         control, address = self.control, message.address
-        here = address.appid == control.address.appid and address.mac == control.address.mac
         if message.gocb_ref != control.gocb_ref:
             return False
         if now >= self.expires:
             self._expire()
-        if not here:
+        if address.appid != control.address.appid or address.mac != control.address.mac:
             self.explain(address_difference(address.mac, address.appid, control.address), now)
             return False
         if reason := self._take(message, now):
@@ -119,7 +118,10 @@ class Subscriber:
                 self.explain(ONLY_SIMULATED, now)
                 return "simulated"
             self.sim_st, self._alive = True, False
-        problem = self._judge(message)
+        facts = message.nds_com, message.conf_rev, message.dat_set, message.go_id, message.shape
+        if facts != self._judged:
+            self._judged, self._verdict = facts, next(iter(differences(message, self.control)), "")
+        problem = self._verdict
         if self._alive and not problem:
             if message.st_num != self.last_st_num:
                 if not _is_after(message.st_num, self.last_st_num):
@@ -133,18 +135,11 @@ class Subscriber:
         self._hold(None if problem else message.values)
         return "unlike its configuration" if problem else ""
 
-    def _judge(self, message: Message) -> str:
-        facts = message.nds_com, message.conf_rev, message.dat_set, message.go_id, message.shape
-        if facts != self._judged:
-            self._verdict = next(iter(differences(message, self.control)), "")
-        self._judged = facts
-        return self._verdict
-
     def _expire(self) -> None:
         self._alive, self.expires, self.problem = False, math.inf, self._silence
         self._hold(None)
 
     def _hold(self, values: tuple[Data, ...] | None) -> None:
-        if values is not self.values and values != self.values:
+        if values != self.values:
             self.values = values
             self.version += 1

@@ -55,6 +55,7 @@ class Relay:
     def __init__(self, config: RelayConfig, source_mac: bytes | None = None) -> None:
         self.config = config
         self.on_samples: SampleSink | None = None
+        self.ticks = 0  # how often the elements have run
         self._log = Logbook(config.name)
         self._store = DataStore(config.nodes)
         self._modes = Modes(config)
@@ -126,22 +127,28 @@ class Relay:
         """
         if self._now is None:
             self._now = self._heard_at = self._slow_at = now
+            self._store.utc = utc
             for datum in self._store.data():
-                datum.t = utc
+                self._store.touch(datum)
         elapsed, self._now = now - self._now, now
         if elapsed > _STALL_S:
             self._backlog_until = now + _BACKLOG_S
         log, store, sampler, scheme = self._log, self._store, self._sampler, self._protection.scheme
         log.time_s, store.utc = now, utc
 
-        if self._inputs.poll(now):
+        if heard := self._inputs.poll(now):
             self._hear()
+        ticks = self.ticks
         for _ in sampler.ticks(now, self.on_samples):
+            self.ticks += 1
             self._heard_at = now
             self._protection.tick()
             log.time_s = max(now - sampler.behind_s, now - elapsed)
             self._indications.show_states()
         log.time_s = now
+        if heard and ticks == self.ticks and scheme.third_harmonic:
+            scheme.third_harmonic.hear(scheme.phasors, scheme.joined)
+            self._indications.show_states()
         if now - self._heard_at > _STARVED_S and now >= self._backlog_until:
             self._protection.starve(sampler.silence(), elapsed)
             self._indications.show_states()
@@ -247,6 +254,10 @@ class Relay:
         self._log.note("settings", True, "new settings are in force; the elements restart")
         self._start()
 
+    def note(self, signal: str, value: Value | None, text: str) -> None:
+        """An event from outside the core, which comes out of the next step."""
+        self._log.note(signal, value, text)
+
     def record_made(self, number: int) -> None:
         self._store[model.RECORDER].put("RcdMade", number > 0)
         self._store[model.RECORDER].put("FltNum", number)
@@ -255,6 +266,21 @@ class Relay:
     def scheme(self) -> Scheme:
         """The elements. Like `tripping`, `peers`, `streams` and `subscribers`, it is for reading only."""
         return self._protection.scheme
+
+    @property
+    def modes(self) -> Mapping[str, Mode]:
+        """Each node's Mod, by its reference."""
+        return self._modes.of
+
+    @property
+    def tick_s(self) -> float:
+        """The elements run once for this much of samples: about a quarter cycle."""
+        return self._sampler.tick / self._sampler.rate
+
+    @property
+    def spare_s(self) -> float:
+        """The samples that had come beyond the last tick when it ran."""
+        return self._sampler.behind_s
 
     @property
     def peers(self) -> Sequence[Peer]:
@@ -286,6 +312,10 @@ class Relay:
     def snapshot(self) -> dict[str, Value]:
         """Every driven attribute, as "PROT/TripPTRC1.Tr.general"."""
         return self._store.snapshot()
+
+    def changes(self, since: int) -> tuple[int, dict[str, Value]]:
+        """The part of `snapshot` that has changed, and the number to ask with next time. 0 asks for all."""
+        return self._store.revision, self._store.snapshot(since)
 
     def gauges(self) -> list[Gauge]:
         """Each element's operating quantity against its threshold."""

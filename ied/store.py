@@ -26,6 +26,7 @@ class Datum:
     mode_quality: int = 0  # what the node's Beh adds
     t: float = 0.0
     published: bool = False
+    revision: int = 1  # the store's, when it last changed
 
     @property
     def quality(self) -> int:
@@ -81,6 +82,7 @@ class DataStore:
     def __init__(self, nodes: Iterable[Node]) -> None:
         self.utc = 0.0
         self.changed = True
+        self.revision = 1
         self.nodes: dict[str, NodeData] = {}
         self._by_type: dict[tuple[str, str], NodeData] = {}
         self._absent = NodeData(self, None)
@@ -93,14 +95,16 @@ class DataStore:
 
     def touch(self, datum: Datum) -> None:
         datum.t = self.utc
+        datum.revision = self.revision = self.revision + 1
         self.changed = self.changed or datum.published
 
     def data(self) -> list[Datum]:
         return [datum for node in self.nodes.values() for datum in node.data.values()]
 
-    def snapshot(self) -> dict[str, Value]:
+    def snapshot(self, since: int = 0) -> dict[str, Value]:
+        """Of the objects that have changed after revision `since`."""
         values: dict[str, Value] = {}
-        for datum in self.data():
+        for datum in (datum for datum in self.data() if datum.revision > since):
             for path, value in zip(datum.paths, datum.values, strict=True):
                 values[f"{datum.ref}.{path}"] = value
             values[f"{datum.ref}.q"] = datum.quality

@@ -22,8 +22,8 @@ _FAILURE_MARGIN_S = 0.2
 class Tripping:
     def __init__(self, config: RelayConfig, store: DataStore, log: Logbook) -> None:
         self.tripped = False
-        self.fault: Fault | None = None  # of the last trip
-        self.report = ""  # of the last trip, until the target is reset
+        self.fault: Fault | None = None  # of the last trip, until the target is reset
+        self.report = ""  # likewise
         self._store = store
         self._log = log
         self.stagger: StaggeredTrip | None = None
@@ -46,7 +46,7 @@ class Tripping:
         self.target = self.tripped
         self._store[model.TRIP].put("Target", self.target)
         if not self.tripped:
-            self.report = ""
+            self.report, self.fault = "", None
             self._store[model.TRIP].put("TrRpt", "")
 
     def update(

@@ -2,6 +2,7 @@
 
 import struct
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 from wire.errors import FrameError
@@ -56,10 +57,15 @@ def _ethertype_offset(frame: bytes) -> int:
 
 def peek(frame: bytes) -> tuple[int, bytes, int] | None:
     """Ethertype, destination and APPID, past up to two VLAN tags; None if the frame is too short."""
-    at = _ethertype_offset(frame)
-    if len(frame) < at + 4:
+    return _peek(bytes(frame[:HEAD]))
+
+
+@lru_cache(maxsize=1024)
+def _peek(head: bytes) -> tuple[int, bytes, int] | None:
+    at = _ethertype_offset(head)
+    if len(head) < at + 4:
         return None
-    return frame[at] << 8 | frame[at + 1], frame[:6], frame[at + 2] << 8 | frame[at + 3]
+    return head[at] << 8 | head[at + 1], head[:6], head[at + 2] << 8 | head[at + 3]
 
 
 def parse_header(frame: bytes, ethertype: int) -> Header:

@@ -19,6 +19,7 @@ class Batch:
 
     frames: list[bytes]
     blocks: list[Block]
+    more: bool = False  # the link stopped short, so others may have been waiting as long
 
     def __len__(self) -> int:
         return len(self.frames) + sum(len(block) for block in self.blocks)

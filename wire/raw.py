@@ -32,9 +32,13 @@ _ARPHRD_ETHER, _ARPHRD_LOOPBACK = 1, 772
 _LOAD_HALF, _LOAD_WORD, _JUMP_IF_EQUAL, _RETURN = 0x28, 0x20, 0x15, 0x06
 _PACKET_TYPE, _OUTGOING = 0xFFFFF004, 4
 
-_SLOT = 2048  # bytes of ring for a frame and its header; longer frames arrive cut short
+# Bytes of ring for a frame and its header; longer frames arrive cut short. Slots a power of two apart would
+# fight for the same lines of the CPU's cache.
+_SLOT = 1664
 _SLOTS_PER_BLOCK = 32
 _HEADER = struct.Struct("=I4xIH2xIIHH")  # tpacket2_hdr: status, snaplen, mac, sec, nsec, vlan_tci, vlan_tpid
+_IS_READY = bytes(status & _STATUS_USER for status in range(256))  # by the first byte of a slot
+_ETHERTYPE_BYTES = np.array([12, 13, 16, 17, 20, 21])  # behind no tag, one or two
 _TAG = struct.Struct(">HH")
 _MAX_BATCH = 1024  # keeps one call short however full the ring is
 _MIN_BLOCK = 4  # fewer frames are cheaper one by one
@@ -56,6 +60,7 @@ class RawLink:
     ) -> None:
         self.name = interface
         self._groups = groups
+        self._takes_goose = GOOSE in ethertypes
         self._slots = -(-slots // _SLOTS_PER_BLOCK) * _SLOTS_PER_BLOCK
         self._next = 0
         self._lost = 0
@@ -74,6 +79,7 @@ class RawLink:
             self._socket.close()
             raise
         self._bytes: Block = np.frombuffer(self._ring, np.uint8).reshape(self._slots, _SLOT)
+        self._statuses = memoryview(self._ring).cast("I")[:: _SLOT // 4]
         self._poll = select.poll()
         self._poll.register(self._socket, select.POLLIN)
 
@@ -99,68 +105,83 @@ class RawLink:
 
     def receive(self, timeout: float = 0.0) -> Batch:
         count = self._wait(timeout)
+        more = count >= _MAX_BATCH or self._next + count == self._slots
         if count < _MIN_BLOCK:
-            frames = [self._frame(self._next + row)[1] for row in range(count)]
-            self._release(count)
-            return Batch(frames, [])
+            return Batch([self._take()[1] for _ in range(count)], [], more)
         slots = self._bytes[self._next : self._next + count]
         words, halves = slots.view(np.uint32), slots.view(np.uint16)
-        starts = halves[:, 6].astype(np.intp)
-        rows = np.arange(count)
-        is_sv = (slots[rows, starts + 12] == SV >> 8) & (slots[rows, starts + 13] == SV & 0xFF)
         # Frames that can share a block have the same length, place in the slot, and tag or none.
-        layouts = (starts << 16 | words[:, 2] << 5 | words[:, 0] & _STATUS_VLAN_VALID) * is_sv
-        alike: dict[int, list[int]] = {}
-        for row, layout in enumerate(layouts.tolist()):
-            alike.setdefault(layout, []).append(row)
-        batch = Batch([], [])
-        for layout, members in alike.items():
+        layouts = words[:, 3] << 16 | words[:, 2] << 5 | words[:, 0] & _STATUS_VLAN_VALID
+        if self._takes_goose:
+            places = halves[:, 6:7] + _ETHERTYPE_BYTES
+            layouts[(np.take_along_axis(slots, places, 1).view(">u2") == GOOSE).any(axis=1)] = 0
+        batch = Batch([], [], more)
+        for layout in dict.fromkeys(layouts.tolist()):
+            members = (layouts == layout).nonzero()[0]
             start, size = layout >> 16, layout >> 5 & 0x7FF
             if not layout or len(members) < _MIN_BLOCK:
-                batch.frames.extend(self._frame(self._next + row)[1] for row in members)
+                batch.frames.extend(self._frame(self._next + row)[1] for row in members.tolist())
             elif layout & _STATUS_VLAN_VALID:
                 block = slots[members, start - 4 : start + size]
                 block[:, :12] = block[:, 4:16]
-                block[:, 12:16] = halves[members, 13:11:-1].astype(">u2", order="C").view(np.uint8)
+                block[:, 12:16] = slots[members, 27:23:-1]  # tpid and tci, turned to network order
                 batch.blocks.append(block)
             else:
                 batch.blocks.append(slots[members, start : start + size])
-        self._release(count)
+        words[:, 0] = 0
+        self._next = (self._next + count) % self._slots
         return batch
 
     def receive_stamped(self, timeout: float = 0.0) -> list[tuple[float, bytes]]:
-        count = self._wait(timeout)
-        frames = [self._frame(self._next + row) for row in range(count)]
-        self._release(count)
-        return frames
+        return [self._take() for _ in range(self._wait(timeout))]
+
+    def next_frame(self, timeout: float = 0.0) -> bytes | None:
+        """One frame with the least delay; None if none comes in time, or the link has just gone down."""
+        if not self._ring[self._next * _SLOT] & _STATUS_USER:
+            self._poll.poll(timeout * 1000)
+            if not self._ring[self._next * _SLOT] & _STATUS_USER:
+                self._clear_error()
+                return None
+        return self._take()[1]
+
+    def _take(self) -> tuple[float, bytes]:
+        """The next frame, whose slot goes back to the kernel."""
+        slot = self._next
+        stamped = self._frame(slot)
+        self._statuses[slot] = 0
+        self._next = (slot + 1) % self._slots
+        return stamped
 
     def _frame(self, slot: int) -> tuple[float, bytes]:
-        status, size, start, seconds, nanoseconds, tci, tpid = _HEADER.unpack_from(self._ring, slot * _SLOT)
-        start += slot * _SLOT
-        frame = self._ring[start : start + size]
+        ring, at = self._ring, slot * _SLOT
+        status, size, start, seconds, nanoseconds, tci, tpid = _HEADER.unpack_from(ring, at)
+        at += start
         if status & _STATUS_VLAN_VALID:
-            frame = frame[:12] + _TAG.pack(tpid, tci) + frame[12:]
+            frame = ring[at : at + 12] + _TAG.pack(tpid, tci) + ring[at + 12 : at + size]
+        else:
+            frame = ring[at : at + size]
         return seconds + nanoseconds * 1e-9, frame
 
     def _wait(self, timeout: float) -> int:
         """How many slots from the next are ready, going no further than the ring's end."""
-        if timeout > 0 and not self._is_ready(self._next):
+        ring, first = self._ring, self._next * _SLOT
+        if timeout > 0:
             deadline = time.monotonic() + timeout
-            while not self._is_ready(self._next) and (left := deadline - time.monotonic()) > 0:
+            while not ring[first] & _STATUS_USER and (left := deadline - time.monotonic()) > 0:
                 if any(flags & select.POLLERR for _, flags in self._poll.poll(left * 1000)):
                     self._clear_error()
-        slot, end = self._next, min(self._next + _MAX_BATCH, self._slots)
-        while slot < end and self._is_ready(slot):
-            slot += 1
-        return slot - self._next
-
-    def _is_ready(self, slot: int) -> int:
-        return self._ring[slot * _SLOT + (0 if sys.byteorder == "little" else 3)] & _STATUS_USER
-
-    def _release(self, count: int) -> None:
-        if count:
-            self._bytes[self._next : self._next + count].view(np.uint32)[:, 0] = 0
-            self._next = (self._next + count) % self._slots
+        if not ring[first] & _STATUS_USER:
+            return 0
+        # Each slot that is looked at costs a cache miss, so look only a little further each time.
+        count, reach = 0, 2
+        while count < _MAX_BATCH:
+            at = first + count * _SLOT
+            ready = ring[at : at + reach * _SLOT : _SLOT].translate(_IS_READY).partition(b"\0")[0]
+            count += len(ready)
+            if len(ready) < reach:
+                break
+            reach = min(reach * 4, 64)
+        return count
 
     def _clear_error(self) -> None:
         """Going down leaves an error on the socket, which wakes every poll and fails the next send."""
@@ -186,6 +207,7 @@ class RawLink:
 
     def close(self) -> None:
         self._bytes = np.empty((0, _SLOT), np.uint8)
+        self._statuses.release()
         with contextlib.suppress(BufferError):  # a traceback may still hold a view of the ring
             self._ring.close()
         self._socket.close()
@@ -194,6 +216,8 @@ class RawLink:
 def _open_socket(interface: str) -> socket.socket:
     if not hasattr(socket, "AF_PACKET"):
         raise LinkError(f"cannot open {interface}: raw Ethernet needs Linux")
+    if sys.byteorder != "little":
+        raise LinkError(f"cannot open {interface}: raw Ethernet needs a little-endian processor")
     try:
         socket.if_nametoindex(interface)
     except (OSError, ValueError):

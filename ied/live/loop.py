@@ -4,6 +4,7 @@ Logic runs on a clock that never steps; the system clock gives time stamps only.
 a terminal, a disk or another process.
 """
 
+import math
 import time
 from collections import Counter
 from collections.abc import Callable
@@ -12,7 +13,7 @@ from typing import TYPE_CHECKING
 from ied.live.entries import Entry
 from ied.live.journal import Journal
 from ied.live.notify import Notifier
-from ied.live.pace import Pace
+from ied.live.pace import Beat, Pace
 from ied.live.ports import Ports
 from ied.live.realtime import in_force
 from ied.recorder import Recorder
@@ -21,8 +22,10 @@ from ied.relay import Relay
 if TYPE_CHECKING:
     from ied.mms.host import MmsHost
 
-TURN_S = 0.004  # between turns when no GOOSE comes: a quarter cycle, as often as the elements run
-MIN_TURN_S = 0.001  # between turns however much of it comes
+TURN_S = (
+    0.004  # about the time between turns that read samples: a quarter cycle, as often as the elements run
+)
+MIN_TURN_S = 0.001  # between the turns that GOOSE adds, however much of it comes
 STALL_S = 0.1  # a longer pause raises an alarm
 STALE_S = 0.25  # after a longer one, the samples that waited no longer show the plant as it is
 STALL_RESET_S = 2.0
@@ -64,31 +67,39 @@ class Loop:
         self._show_at = 0.0
         self._up = dict.fromkeys(ports.names, True)
         self._stalled_until: float | None = None
-        self._pace = Pace(TURN_S)
+        self._pace = Pace(relay.tick_s)
         self._notifier = notifier
         self._scheduling = in_force()
         self._longest_pause = 0.0
         self._stale: Counter[str] = Counter()
         self._drops_logged: Counter[str] = Counter()
 
-    def run(self) -> None:
-        """Until `stopping` is set."""
-        due = self._clock()[0]
+    def run(self, idle: Callable[[float], None] | None = None) -> None:
+        """Until `stopping` is set. `idle` gets the time once in each beat, when the urgent work is done."""
+        relay, beat = self._relay, Beat(self._steady())
+        answered_at = -math.inf
         while not self.stopping:
-            began = self._clock()[0]
-            self.turn()
-            self._pace.add(due, began, self._clock()[0])
-            if self._now >= self._show_at:
-                self._show()
-            next_turn = self._origin + self._now
-            due = next_turn + TURN_S
-            if (rest := next_turn + MIN_TURN_S - self._clock()[0]) > 0:
+            due, began, ticks = beat.due, self._steady(), relay.ticks
+            if began < due:  # GOOSE has come
+                answered_at = began
+                self.turn(samples=False)
+            else:
+                self.turn()
+                beat.advance(began, relay.tick_s, relay.spare_s if relay.ticks > ticks else None)
+                if self._now >= self._show_at:
+                    self._show()
+                if idle:
+                    idle(self._now)
+            self._pace.add(due, began, ended := self._steady())
+            if (rest := min(answered_at + MIN_TURN_S, beat.due) - ended) > 0:
                 time.sleep(rest)
-            self._ports.wait(max(next_turn + TURN_S - self._clock()[0], 0.0))
+                ended = self._steady()
+            self._ports.wait(max(beat.due - ended, 0.0))
 
-    def turn(self) -> None:
+    def turn(self, samples: bool = True) -> None:
+        """Without `samples`, they wait for the next turn, and GOOSE is answered the sooner."""
         # The clock is read after the frames, so that no pause before or among them goes unseen.
-        batches, messages = self._ports.receive_sv(), self._ports.receive_goose()
+        batches, messages = self._ports.receive_sv() if samples else [], self._ports.receive_goose()
         before = self._now
         pause = self._read_clock()
         now, utc, relay = self._now, self._utc, self._relay
@@ -128,6 +139,9 @@ class Loop:
             self._journal.record(recording)
         self._log_drops(self._dropped())
         self.note("running", False, "stopped: this relay no longer protects its unit")
+
+    def _steady(self) -> float:
+        return time.clock_gettime(time.CLOCK_BOOTTIME) if self._clock is system_clock else self._clock()[0]
 
     def _entry(self, signal: str, value: object, text: str) -> Entry:
         return Entry(self._utc, self._now, self._name, signal, value, text)

@@ -1,4 +1,4 @@
-"""How well the protection loop keeps time.
+"""When the protection loop turns, and how well it keeps to that.
 
 Lag is how long after it was due a turn began: the operating system's share. An overrun is a turn that
 ended more than a period after it was due, so that the next could not begin on time.
@@ -8,6 +8,31 @@ import time
 from collections import deque
 
 RECENT_S = 10  # the span of the recent figures, in whole seconds
+_RETRIES = 3
+_CREEP = 0.03
+
+
+class Beat:
+    """Times the turns to fall just after each tick's last sample has come, whatever the LAN's delay.
+
+    A turn that finds the tick incomplete tries again a little later, and the beat stays that much later.
+    One that finds samples to spare moves the beat a little earlier.
+    """
+
+    def __init__(self, now: float) -> None:
+        self.due = now
+        self._misses = 0
+
+    def advance(self, now: float, period_s: float, spare_s: float | None) -> None:
+        """After a turn that read the samples. `spare_s` is None when they completed no tick."""
+        self._misses = self._misses + 1 if spare_s is None else 0
+        if 0 < self._misses <= _RETRIES:
+            self.due = max(self.due, now) + period_s / 8
+            return
+        # Samples that came while this turn was late say nothing about the beat.
+        self.due += period_s - _CREEP * max((spare_s or 0.0) - (now - self.due), 0.0)
+        if self.due < now:
+            self.due = now + (self.due - now) % period_s
 
 
 class Pace:

@@ -9,8 +9,9 @@ from wire.ethernet import GOOSE, SV
 from wire.link import Batch, Link
 from wire.raw import RawLink
 
-GOOSE_SLOTS, SV_SLOTS = 4096, 8192
-_MAX_READS = 10  # empties a full ring, yet ends however fast frames come
+GOOSE_SLOTS, SV_SLOTS, MOST_SV_SLOTS = 4096, 8192, 16384
+_SV_QUEUE_S = 0.5
+_MAX_READS = 20  # empties a full ring, yet ends however fast frames come
 
 
 @dataclass(frozen=True)
@@ -21,8 +22,9 @@ class Port:
     sv: Link
 
 
-def open_port(interface: str, groups: Collection[bytes]) -> Port:
-    return Port(RawLink(interface, groups, [GOOSE], GOOSE_SLOTS), RawLink(interface, groups, [SV], SV_SLOTS))
+def open_port(interface: str, groups: Collection[bytes], sv_frames_per_s: float = 0.0) -> Port:
+    slots = min(max(round(sv_frames_per_s * _SV_QUEUE_S), SV_SLOTS), MOST_SV_SLOTS)
+    return Port(RawLink(interface, groups, [GOOSE], GOOSE_SLOTS), RawLink(interface, groups, [SV], slots))
 
 
 class Ports:
@@ -52,10 +54,10 @@ class Ports:
     def receive_sv(self) -> list[Batch]:
         batches = []
         for _ in range(_MAX_READS):
-            more = [batch for port in self._ports if len(batch := port.sv.receive())]
-            if not more:
+            read = [port.sv.receive() for port in self._ports]
+            batches += read
+            if not any(batch.more for batch in read):
                 break
-            batches += more
         return batches
 
     def send(self, frame: bytes) -> None:

@@ -1,6 +1,7 @@
-"""What a process can ask of Linux to keep time: real-time priority, a CPU of its own, and locked memory."""
+"""What a process can ask of Linux to keep time: priority, a CPU of its own, locked memory, no surprise pauses."""
 
 import ctypes
+import gc
 import os
 import resource
 from dataclasses import dataclass
@@ -10,6 +11,8 @@ from ied.errors import InputError
 _MCL_CURRENT, _MCL_FUTURE = 1, 2
 _PR_SET_TIMERSLACK = 29
 _CAP_IPC_LOCK = 14
+_FULL_COLLECTION_S = 60.0
+_YOUNG_OBJECTS = 1000
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,30 @@ class RealTime:
                     f"real-time priority is not permitted: that needs CAP_SYS_NICE, or `ulimit -r {self.priority}`"
                 )
         return refused
+
+
+class Collector:
+    """Takes garbage collection away from the interpreter, which would start it in the middle of a turn."""
+
+    def __init__(self) -> None:
+        gc.collect()
+        # What is loaded by now is never looked at again, so even a full collection is short.
+        gc.freeze()
+        gc.disable()
+        if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):  # what reading the station file has freed
+            trim(0)
+        self._full_at = 0.0
+
+    def idle(self, now: float) -> None:
+        """Call when a turn's frames have been sent."""
+        if now >= self._full_at:
+            self._full_at = now + _FULL_COLLECTION_S
+            gc.collect()
+        elif gc.get_count()[0] > _YOUNG_OBJECTS:
+            gc.collect(0)
+
+    def close(self) -> None:
+        gc.enable()
 
 
 def may_lock_memory() -> bool:

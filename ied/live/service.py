@@ -1,7 +1,6 @@
 """`statorguard run`: put one relay together from the station file, and run it until told to stop."""
 
 import contextlib
-import gc
 import os
 import signal
 from collections.abc import Sequence
@@ -14,11 +13,12 @@ from ied.live.journal import Journal, JournalOptions
 from ied.live.loop import Loop
 from ied.live.notify import Notifier
 from ied.live.ports import Ports, open_port
-from ied.live.realtime import RealTime
+from ied.live.realtime import Collector, RealTime
 from ied.loading import read_relay
 from ied.mms.options import MmsOptions
 from ied.relay import Relay
 from ied.saved import load_in_force
+from ied.watch.places import default_state_dir
 from scl import read_station
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
@@ -55,11 +55,6 @@ def mms_options(listen: str | None, writers: Sequence[str]) -> MmsOptions | None
     return MmsOptions(address, int(port), tuple(writers))
 
 
-def default_state_dir(station: Path, ied: str) -> Path:
-    home = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")
-    return Path(home, "statorguard", station.stem, ied)
-
-
 def run_relay(options: RunOptions) -> None:
     state_dir = (options.state_dir or default_state_dir(options.station, options.ied)).absolute()
     if os.path.exists(state_dir) and not state_dir.is_dir():
@@ -67,7 +62,8 @@ def run_relay(options: RunOptions) -> None:
     config, warnings = _load(options, state_dir)
     with contextlib.ExitStack() as stack:
         notifier = stack.enter_context(contextlib.closing(Notifier()))
-        opened = [open_port(interface, _groups(config)) for interface in options.interfaces]
+        frames_per_s = sum(control.rate / control.asdus for control in config.streams.values())
+        opened = [open_port(interface, _groups(config), frames_per_s) for interface in options.interfaces]
         ports = stack.enter_context(contextlib.closing(Ports(opened)))
         relay = Relay(config, ports.mac)
         mms = None
@@ -86,9 +82,7 @@ def run_relay(options: RunOptions) -> None:
             options.web,
         )
         journal = stack.enter_context(contextlib.closing(Journal(outputs)))
-        # A full collection over everything loaded so far would stall the loop for tens of milliseconds.
-        gc.collect()
-        gc.freeze()
+        collector = stack.enter_context(contextlib.closing(Collector()))
         warnings += options.real_time.apply()
 
         loop = Loop(relay, config.name, ports, journal, mms, options.status_s, notifier=notifier)
@@ -104,7 +98,10 @@ def run_relay(options: RunOptions) -> None:
         for warning in warnings:
             loop.note("warning", None, warning)
         notifier.send("READY=1")
-        loop.run()
+        try:
+            loop.run(collector.idle)
+        except OSError as error:  # not bad input, after which a service manager would not start it again
+            raise RuntimeError("the protection loop has failed") from error
         notifier.send("STOPPING=1")
         loop.finish()
 

@@ -82,7 +82,8 @@ class MmsHost:
         self._update_at = now + UPDATE_S
         if self._channel.backlog > MAX_BACKLOG:
             return
-        values, sent = relay.snapshot(), self._sent
+        self._revision, values = relay.changes(self._revision)
+        sent = self._sent
         changed = {key: value for key, value in values.items() if sent.get(key, _ABSENT) != value}
         if changed:
             sent.update(changed)
@@ -164,6 +165,7 @@ class MmsHost:
         self._channel = Channel(near)
         self._channel.send(self._start)
         self._sent: dict[str, Any] = {}
+        self._revision = 0
 
     def _spawn(self) -> None:
         self._heard = None
