@@ -81,7 +81,7 @@ READERS: dict[int, Callable[[bytes], Data]] = {
     VISIBLE_STRING: lambda data: data.rstrip(b"\0").decode("latin-1"),
     BINARY_TIME: bytes,
     MMS_STRING: lambda data: data.rstrip(b"\0").decode(errors="replace"),
-    UTC_TIME: lru_cache(maxsize=256)(UtcTime.from_bytes),
+    UTC_TIME: UtcTime.from_bytes,
 }
 """By tag, for contents that `wire_type` has passed."""
 

@@ -6,8 +6,6 @@
 """
 
 import math
-from itertools import compress
-from operator import is_not
 
 from goose import codec
 from goose.control import Control, time_allowed_ms
@@ -32,7 +30,6 @@ class Publisher:
         self._interval_ms = 0
         self._size = size = _FIXED_BYTES if control.fixed_offs else 0
         self._encoders = [encoder_of(shape, control.fixed_offs) for shape in control.shape]
-        self._places = range(len(control.shape))
         self._values: tuple[Data, ...] | None = None
         self._members = [b""] * len(control.shape)
         self._start = ethernet.frame_start(control.address, source_mac, ethernet.GOOSE)
@@ -47,53 +44,53 @@ class Publisher:
             + ber.element(codec.NDS_COM, b"\0")
             + ber.integer_element(codec.ENTRIES, size, len(control.shape))
         )
+        self._first_ms = max(1, min(control.min_time_ms, control.max_time_ms))
+        self._first_sq_num = ber.integer_element(codec.SQ_NUM, size, 0)
         self._state = self._data = b""  # t and stNum; the contents of allData
-        self._surrounds: dict[tuple[int, int, bool], tuple[bytes, bytes, bytes]] = {}
+        self._sizes = 0, 0, False
+        self._surround = b"", b"", b""
 
     def publish(self, values: tuple[Data, ...], now: float, utc: float) -> bytes | None:
         """The first frame of a new state, or None if the values are those already sent."""
-        old, members = self._values, self._members.copy()
-        if values == old:
-            return None
+        old, members = self._values, self._members[:]
         if len(values) != len(members):
             raise ValueError(f"{self.control.gocb_ref} has {len(members)} members, not {len(values)}")
-        for place in self._places if old is None else compress(self._places, map(is_not, values, old)):
-            members[place] = self._encoders[place](values[place])
-        self._values, self._members = values, members
-        data = b"".join(members)
-        if data == self._data and old is not None:  # a NaN, or a difference below the precision of a FLOAT32
+        for place, value in enumerate(values):
+            if old is None or value is not old[place]:
+                members[place] = self._encoders[place](value)
+        self._values = values
+        if members == self._members and old is not None:  # also a NaN, or a change too small for a FLOAT32
             return None
+        self._members = members
         self.st_num = self.st_num % _LAST_COUNT + 1
         self.sq_num = 0
-        self._data = data
         self._state = (
             _T_HEAD + unix_to_bytes(utc) + ber.integer_element(codec.ST_NUM, self._size, self.st_num)
         )
-        return self._send(self.control.min_time_ms, now)
+        self._data = b"".join(members)
+        return self._send(self._first_sq_num, self._first_ms, now)
 
     def poll(self, now: float) -> bytes | None:
         """A repeat, if one is due."""
         if now < self.due:
             return None
         self.sq_num = self.sq_num % _LAST_COUNT + 1
-        return self._send(2 * self._interval_ms, now)
+        interval_ms = max(1, min(2 * self._interval_ms, self.control.max_time_ms))
+        return self._send(ber.integer_element(codec.SQ_NUM, self._size, self.sq_num), interval_ms, now)
 
-    def _send(self, interval_ms: int, now: float) -> bytes:
-        longest_ms = self.control.max_time_ms
-        self._interval_ms = (interval_ms if interval_ms < longest_ms else longest_ms) or 1
-        self.due = now + self._interval_ms / 1000
-        counters = self._state + ber.integer_element(codec.SQ_NUM, self._size, self.sq_num)
-        sizes = len(counters), len(self._data), self.simulation
-        before, between, padding = self._surrounds.get(sizes) or self._surround(sizes)
-        return b"".join((before, counters, between, self._data, padding))
+    def _send(self, sq_num: bytes, interval_ms: int, now: float) -> bytes:
+        self._interval_ms, self.due = interval_ms, now + interval_ms / 1000
+        state, data = self._state, self._data
+        if (sizes := (len(state) + len(sq_num), len(data), self.simulation)) != self._sizes:
+            self._sizes, self._surround = sizes, self._rest_of_frame(*sizes)
+        before, between, padding = self._surround
+        return b"".join((before, state, sq_num, between, data, padding))
 
-    def _surround(self, sizes: tuple[int, int, bool]) -> tuple[bytes, bytes, bytes]:
-        """All of a frame but its counters and members, which is the same while their lengths are."""
-        counters, data, simulation = sizes
+    def _rest_of_frame(self, counters: int, data: int, simulation: bool) -> tuple[bytes, bytes, bytes]:
+        """What comes before the counters, between them and the members, and after. It depends on their lengths."""
         rest = bytes((codec.SIMULATION, 1, simulation)) + self._configuration
         rest += ber.element(codec.ALL_DATA, bytes(data))
         apdu = ber.element(codec.PDU, self._names + bytes(counters) + rest)
         frame = ethernet.complete_frame(self._start, simulation, apdu)
         end = ethernet.parse_header(frame, ethernet.GOOSE).end
-        self._surrounds[sizes] = frame[: end - len(rest) - counters], rest[: len(rest) - data], frame[end:]
-        return self._surrounds[sizes]
+        return frame[: end - len(rest) - counters], rest[: len(rest) - data], frame[end:]

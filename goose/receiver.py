@@ -4,11 +4,13 @@ from collections import Counter
 from collections.abc import Iterable
 
 from goose.control import Control
-from goose.layout import decode
+from goose.layout import decode, recognise
 from goose.subscriber import Subscriber
 from wire import ethernet
 from wire.budget import Budget
 from wire.errors import FrameError
+
+_MOST_HEADS = 1024
 
 
 class Receiver:
@@ -24,14 +26,22 @@ class Receiver:
             # With its last length byte, a name is not found inside a longer one.
             route.append((bytes((len(name) & 0xFF,)) + name.encode(), subscriber, Budget()))
         self._strangers = Budget()
+        self._latest: dict[bytes, Subscriber] = {}  # by a frame's head: who took the last one like it
 
     def offer(self, frame: bytes, now: float) -> Subscriber | None:
         """Take any frame; returns the subscription that it belongs to. Never raises."""
+        head = frame[: ethernet.HEAD]
+        if (latest := self._latest.get(head)) and latest.follow(frame, now):
+            return latest
         key = ethernet.peek(frame)
         for name, subscriber, budget in self._routes.get(key, ()):
             if name in frame:
                 try:
-                    if subscriber.offer(decode(frame, budget, now), now):
+                    message, layout = recognise(frame, budget, now)
+                    if subscriber.offer(message, now, layout):
+                        if len(self._latest) >= _MOST_HEADS:
+                            self._latest.clear()
+                        self._latest[head] = subscriber
                         return subscriber
                 except FrameError as error:
                     self.dropped[error.reason] += 1

@@ -14,6 +14,7 @@ from collections import Counter
 from goose.codec import Message
 from goose.control import Control
 from goose.data import Data, Shape, shape_difference
+from goose.layout import Layout, State
 from wire.ethernet import address_difference
 from wire.references import is_same_data_set
 
@@ -25,11 +26,6 @@ EXPIRED = "frames have stopped (timeAllowedToLive has passed)"
 ONLY_SIMULATED = "only simulated frames are received, and LPHD.Sim is off"
 
 _HINT_S = 10.0
-
-
-def _is_after(count: int, other: int) -> bool:
-    """Order on a 32-bit counter that rolls over."""
-    return 0 < (count - other) & 0xFFFFFFFF < 0x80000000
 
 
 def differences(message: Message, control: Control) -> list[str]:
@@ -69,6 +65,7 @@ class Subscriber:
         self._silence = NO_FRAMES
         self._judged: tuple[bool, int, str, str | None, tuple[Shape, ...]] | None = None
         self._verdict = ""
+        self._layout: Layout | None = None  # of the message that is held
 
     @property
     def st(self) -> bool:
@@ -86,8 +83,17 @@ class Subscriber:
             self._silence = NO_FRAMES
             self._expire()
 
-    def offer(self, message: Message, now: float) -> bool:
-        """Take a message; False if it is not this control block's."""
+    def follow(self, frame: bytes, now: float) -> bool:
+        """The short way: take a frame of the same layout as the message that is held. False for any other."""
+        layout = self._layout
+        if layout is None or now >= self.expires or (state := layout.state(frame)) is None:
+            return False
+        if reason := self._advance(state, "", now):
+            self.dropped[reason] += 1
+        return True
+
+    def offer(self, message: Message, now: float, layout: Layout | None = None) -> bool:
+        """Take a message; False if it is not this control block's. With its `layout`, `follow` can go on."""
         control, address = self.control, message.address
         if message.gocb_ref != control.gocb_ref:
             return False
@@ -96,7 +102,7 @@ class Subscriber:
         if address.appid != control.address.appid or address.mac != control.address.mac:
             self.explain(address_difference(address.mac, address.appid, control.address), now)
             return False
-        if reason := self._take(message, now):
+        if reason := self._take(message, now, layout):
             self.dropped[reason] += 1
         return True
 
@@ -109,7 +115,7 @@ class Subscriber:
         if not self._alive:
             self.problem, self.expires = why, now + _HINT_S
 
-    def _take(self, message: Message, now: float) -> str:
+    def _take(self, message: Message, now: float, layout: Layout | None) -> str:
         """Why the message is dropped; empty if it is used."""
         if message.simulation != self.sim_st:
             if self.sim_st:
@@ -122,24 +128,34 @@ class Subscriber:
         if facts != self._judged:
             self._judged, self._verdict = facts, next(iter(differences(message, self.control)), "")
         problem = self._verdict
-        if self._alive and not problem:
-            if message.st_num != self.last_st_num:
-                if not _is_after(message.st_num, self.last_st_num):
-                    return "older stNum"
-            elif not _is_after(message.sq_num, self._sq_num):
-                return "duplicate" if message.sq_num == self._sq_num else "older sqNum"
-        self._alive, self._silence, self.problem = True, EXPIRED, problem
-        self.expires = now + min(message.time_allowed_ms, MAX_TIME_ALLOWED_MS) / 1000
-        self.last_st_num, self._sq_num = message.st_num, message.sq_num
+        state = message.time_allowed_ms, b"", message.st_num, message.sq_num, message.values
+        if reason := self._advance(state, problem, now):
+            return reason
         self.nds_com, self.rx_conf_rev = message.nds_com, message.conf_rev
-        self._hold(None if problem else message.values)
+        self._layout = None if problem else layout
         return "unlike its configuration" if problem else ""
+
+    def _advance(self, state: State, problem: str, now: float) -> str:
+        """Why the state is no news; empty if it is now held."""
+        time_allowed_ms, _, st_num, sq_num, values = state
+        if self._alive and not problem:
+            # Counters have 32 bits, and roll over.
+            ahead = st_num - self.last_st_num or sq_num - self._sq_num
+            if not 0 < ahead & 0xFFFFFFFF < 0x80000000:
+                return (
+                    "older stNum" if st_num != self.last_st_num else "older sqNum" if ahead else "duplicate"
+                )
+        self._alive, self._silence, self.problem = True, EXPIRED, problem
+        self.expires = (
+            now + (time_allowed_ms if time_allowed_ms < MAX_TIME_ALLOWED_MS else MAX_TIME_ALLOWED_MS) / 1000
+        )
+        self.last_st_num, self._sq_num = st_num, sq_num
+        if (held := None if problem else values) != self.values:
+            self.values = held
+            self.version += 1
+        return ""
 
     def _expire(self) -> None:
         self._alive, self.expires, self.problem = False, math.inf, self._silence
-        self._hold(None)
-
-    def _hold(self, values: tuple[Data, ...] | None) -> None:
-        if values != self.values:
-            self.values = values
-            self.version += 1
+        self.version += self.values is not None
+        self.values = self._layout = None

@@ -36,7 +36,8 @@ _PACKET_TYPE, _OUTGOING = 0xFFFFF004, 4
 # fight for the same lines of the CPU's cache.
 _SLOT = 1664
 _SLOTS_PER_BLOCK = 32
-_HEADER = struct.Struct("=I4xIH2xIIHH")  # tpacket2_hdr: status, snaplen, mac, sec, nsec, vlan_tci, vlan_tpid
+_HEADER = struct.Struct("=I4xIH10xHH")  # of tpacket2_hdr: status, snaplen, mac, vlan_tci, vlan_tpid
+_STAMP = struct.Struct("=16xII")  # sec, nsec
 _IS_READY = bytes(status & _STATUS_USER for status in range(256))  # by the first byte of a slot
 _ETHERTYPE_BYTES = np.array([12, 13, 16, 17, 20, 21])  # behind no tag, one or two
 _TAG = struct.Struct(">HH")
@@ -120,7 +121,7 @@ class RawLink:
             members = (layouts == layout).nonzero()[0]
             start, size = layout >> 16, layout >> 5 & 0x7FF
             if not layout or len(members) < _MIN_BLOCK:
-                batch.frames.extend(self._frame(self._next + row)[1] for row in members.tolist())
+                batch.frames.extend(self._frame((self._next + row) * _SLOT) for row in members.tolist())
             elif layout & _STATUS_VLAN_VALID:
                 block = slots[members, start - 4 : start + size]
                 block[:, :12] = block[:, 4:16]
@@ -137,30 +138,29 @@ class RawLink:
 
     def next_frame(self, timeout: float = 0.0) -> bytes | None:
         """One frame with the least delay; None if none comes in time, or the link has just gone down."""
-        if not self._ring[self._next * _SLOT] & _STATUS_USER:
+        statuses, slot = self._statuses, self._next
+        following = (slot + 1) % self._slots
+        if not statuses[slot] & _STATUS_USER:
             self._poll.poll(timeout * 1000)
-            if not self._ring[self._next * _SLOT] & _STATUS_USER:
+            if not statuses[slot] & _STATUS_USER:
                 self._clear_error()
                 return None
-        return self._take()[1]
+        frame = self._frame(slot * _SLOT)
+        statuses[slot], self._next = 0, following
+        return frame
 
     def _take(self) -> tuple[float, bytes]:
-        """The next frame, whose slot goes back to the kernel."""
-        slot = self._next
-        stamped = self._frame(slot)
-        self._statuses[slot] = 0
-        self._next = (slot + 1) % self._slots
-        return stamped
+        """The next frame, which must have come, and its time."""
+        seconds, nanoseconds = _STAMP.unpack_from(self._ring, self._next * _SLOT)
+        return seconds + nanoseconds * 1e-9, self.next_frame() or b""
 
-    def _frame(self, slot: int) -> tuple[float, bytes]:
-        ring, at = self._ring, slot * _SLOT
-        status, size, start, seconds, nanoseconds, tci, tpid = _HEADER.unpack_from(ring, at)
+    def _frame(self, at: int) -> bytes:
+        ring = self._ring
+        status, size, start, tci, tpid = _HEADER.unpack_from(ring, at)
         at += start
         if status & _STATUS_VLAN_VALID:
-            frame = ring[at : at + 12] + _TAG.pack(tpid, tci) + ring[at + 12 : at + size]
-        else:
-            frame = ring[at : at + size]
-        return seconds + nanoseconds * 1e-9, frame
+            return ring[at : at + 12] + _TAG.pack(tpid, tci) + ring[at + 12 : at + size]
+        return ring[at : at + size]
 
     def _wait(self, timeout: float) -> int:
         """How many slots from the next are ready, going no further than the ring's end."""

@@ -14,7 +14,7 @@ MILLISECOND_ACCURACY = 10
 
 def unix_to_bytes(seconds: float) -> bytes:
     """As `UtcTime.from_unix(seconds).to_bytes()`, in a third of the time."""
-    ticks = round(seconds * _TICKS) if seconds > 0 else 0
+    ticks = int(seconds * _TICKS + 0.5) if seconds > 0 else 0
     return (ticks << 8 & 0xFFFFFFFFFFFFFFFF | MILLISECOND_ACCURACY).to_bytes(8)
 
 

@@ -50,6 +50,7 @@ class MmsHost:
         self._cpus = os.sched_getaffinity(0)
         self._killed: list[int] = []
         self._overrides: dict[str, str] | None = None
+        self._revision = 0  # of the relay's values, as far as they have been sent
         self._alarm = ""
         self._failures = 0
         self._heard: float | None = None
