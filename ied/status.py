@@ -1,7 +1,9 @@
 """What a running relay shows beyond its summary. It is made in the protection process, so it only copies."""
 
+import math
 from typing import TYPE_CHECKING, Any
 
+from elements.bias import NEUTRAL
 from elements.directional import Direction
 from elements.peers import Peer
 from elements.scheme import Scheme
@@ -20,6 +22,8 @@ def status_of(relay: "Relay") -> dict[str, Any]:
     return summary | {
         "ied": relay.config.name,
         "unit": unit.name or relay.config.name,
+        "grounded": unit.resistance_ohm > 0,
+        "position_bound": "Pos" in relay.config.node(model.UNIT).inputs,
         "voltage_kv": bus.voltage_kv,
         "gauges": [_gauge(gauge, scheme, summary["elements"]) for gauge in relay.gauges()],
         "zones": [
@@ -49,6 +53,7 @@ def status_of(relay: "Relay") -> dict[str, Any]:
         "trip": {
             "order": unit.order,
             "staggers": staggers(relay.config),
+            "resting_rank": NEUTRAL,
             "tripped": relay.tripping.tripped,
             "target": relay.tripping.target,
             "report": relay.tripping.report,
@@ -64,6 +69,8 @@ def _gauge(gauge: Gauge, scheme: Scheme, states: dict[str, str]) -> dict[str, An
     levels: dict[str, float] = {}
     if name == "64G3N" and scheme.third_harmonic:
         state = "blocks 64G3" if scheme.third_harmonic.block_64g3n else "no block"
+    elif name == "64G2N" and state == "available" and (gauge.value or 0) > (gauge.threshold or math.inf):
+        reason = "restrained, as it also needs a low VN3/VG3"
     elif name == "32S" and directional:
         levels = {"reverse_threshold": directional.settings.reverse_ms}
         if directional.direction is not Direction.UNDECIDED:
@@ -93,6 +100,8 @@ def _peer(peer: Peer, node: Node, relay: "Relay") -> dict[str, Any]:
     return {
         "name": peer.unit.name,
         "order": peer.unit.order,
+        "grounded": peer.unit.resistance_ohm > 0,
+        "position_bound": "Pos" in node.inputs,
         "heard": not problem,
         "problem": problem,
         "breaker_closed": peer.on_bus if peer.position_known else None,

@@ -49,7 +49,15 @@ def _number(value: float | None, unit: str = "", factor: float = 1, form: str = 
     if value is None:
         return "-"
     value *= factor
-    form = form or (".0f" if abs(value) >= 100 else ".1f" if abs(value) >= 10 else ".2f")
+    form = form or (
+        ".0f"
+        if abs(value) >= 100
+        else ".1f"
+        if abs(value) >= 10
+        else ".2f"
+        if abs(value) >= 0.0995
+        else ".3f"
+    )
     return f"{value:{form}} {unit}".strip()
 
 
@@ -121,7 +129,11 @@ def _unit(unit: Facts) -> list[Cell]:
     return [
         unit["name"],
         _text(
-            *{True: ("closed", ""), False: ("OPEN", "bold"), None: ("unknown", _WARN)}[unit["breaker_closed"]]
+            *{
+                True: ("closed" if unit["position_bound"] else "assumed", ""),
+                False: ("OPEN", "bold"),
+                None: ("unknown", _WARN),
+            }[unit["breaker_closed"]]
         ),
         _number(unit["vg3_pu"], "%", 100),
         _text(*{True: ("on", ""), False: ("OFF", _WARN), None: ("-", "")}[unit["chnok"]]),

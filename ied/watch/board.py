@@ -70,13 +70,12 @@ class Board:
             "events_version": f"{self._life}.{self._changes}",
         }
         if status:
-            document |= status
             document |= {
                 "units": verdict.units(status),
                 "gaps": verdict.gaps(status),
                 "trip_order": verdict.trip_order(status),
             }
-        return document
+        return status | document
 
 
 def _is_trip(entry: Entry) -> bool:

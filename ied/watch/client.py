@@ -3,6 +3,7 @@
 import contextlib
 import http.client
 import json
+import re
 import socket
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -12,6 +13,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from ied.errors import InputError
+from ied.watch.board import FORMAT
 from ied.watch.listening import DEFAULT_PORT
 from ied.watch.places import socket_address, sockets_in, state_dirs
 
@@ -71,8 +73,10 @@ def read(source: Source) -> Reading:
         return Reading(name, problem=f"the relay cannot be reached: {error.strerror or error}")
     except (http.client.HTTPException, ValueError, RecursionError):
         status = None
-    if not (isinstance(status, dict) and {"ied", "fresh", "condition", "headline"} <= status.keys()):
+    if not (isinstance(status, dict) and {"format", "ied", "fresh", "headline"} <= status.keys()):
         return Reading(name, problem="what answers there is not a statorguard relay")
+    if status["format"] != FORMAT:
+        return Reading(name, problem="the relay there is of another version of statorguard; open its page")
     return Reading(name, status)
 
 
@@ -81,6 +85,8 @@ def read_all(target: str | None, ied: str | None, given: Sequence[Path]) -> list
 
     Each place that was named has a reading. Of those that were only found, the ones without a relay have none.
     """
+    if target and re.fullmatch(r"[^/]+:[0-9]+/?", target) and not Path(target).exists():
+        target = f"http://{target}"
     if target and "://" in target:
         if ied or given:
             raise InputError("give either a URL, or --ied or --state-dir")
@@ -92,7 +98,12 @@ def read_all(target: str | None, ied: str | None, given: Sequence[Path]) -> list
         found = pool.map(_read_directory, state_dirs(station, ied, given))
         readings = [reading for readings in found for reading in readings]
     running = [reading for reading in readings if not reading.absent]
-    return readings if given else running or (readings[:1] if station and ied else [])
+    if given or running or not (station or ied):
+        return readings if given else running
+    if station and not station.exists():
+        raise InputError(f"{station}: there is no such station file or state directory")
+    asked = " ".join(str(part) for part in (station, ied) if part)
+    return [Reading(asked, None, "no relay is running in a default state directory", True)]
 
 
 def _read_directory(state_dir: Path) -> list[Reading]:

@@ -49,9 +49,12 @@ def gaps(status: Facts) -> list[dict[str, float]]:
 
 
 def units(status: Facts) -> list[dict[str, Any]]:
-    """The own unit and its peers alike, in default order."""
+    """The own unit and its peers alike, in default order. Between faults each sends the resting bias and rank."""
     trip = status["trip"]
-    own = {key: status[key] for key in ("breaker_closed", "vg3_pu", "chnok", "bias", "rank")} | {
+    own = {
+        key: status[key] for key in ("grounded", "position_bound", "breaker_closed", "vg3_pu", "chnok")
+    } | {
+        **{key: trip["resting_rank"] if status[key] is None else status[key] for key in ("bias", "rank")},
         "name": status["unit"],
         "own": True,
         "heard": True,
@@ -80,20 +83,20 @@ def trip_order(status: Facts) -> dict[str, Any]:
     """`present` holds the units that would take turns now, as far as this relay knows."""
     everyone = units(status)
     on_bus = [unit for unit in everyone if unit["breaker_closed"] is not False]
-    ranked = [unit for unit in on_bus if unit["rank"] is not None]
-    silent = [unit["name"] for unit in on_bus if not unit["heard"]]
+    silent = [unit["name"] for unit in on_bus if unit["rank"] is None]
     if len(everyone) == 1:
         basis = "no other unit shares the bus, so this one trips at once"
     elif not status["trip"]["staggers"]:
         basis, on_bus = "a cross-compound set stops as one, so its relays take no turns", []
     elif silent:
         basis = f"by default slots, as no leave can come from {', '.join(silent)}"
-    elif ranked:
-        basis, on_bus = "by rank, of the units that have picked up", sorted(ranked, key=lambda u: -u["rank"])
+    elif len({unit["rank"] for unit in on_bus}) > 1:
+        basis = "by rank; a unit takes its turn only if an element of its own has operated"
+        on_bus.sort(key=lambda unit: -unit["rank"])
     else:
-        basis = "no unit has a rank; in a fault, the highest rank goes first"
+        basis = "the ranks are equal; in a fault, the highest goes first"
     if status["breaker_closed"] is False and len(everyone) > 1 and status["trip"]["staggers"]:
-        basis += f"; {status['unit']} is off the bus, and would trip at once"
+        basis += f"; {status['unit']} is off the bus, and waits for nobody"
     return {
         "default": [unit["name"] for unit in everyone],
         "present": [unit["name"] for unit in on_bus],

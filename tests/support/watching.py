@@ -6,16 +6,21 @@ import json
 import os
 import shutil
 import time
+from html import escape
 from urllib.parse import urlsplit
 
 import pytest
 
+from ied.engineering.plant import Plant
+from ied.engineering.station import build_station
 from ied.watch.listening import listen_on, url_of
 from ied.watch.server import Server
 from lab.bench import Bench
 from lab.demo.watched import WatchedBench
 from lab.scenario import Scenario
+from lab.station import load_station
 from support.bench import configs
+from support.quick import quick_plant
 
 PATIENCE_S = 60
 
@@ -97,3 +102,14 @@ def emulate(browser, width, height=900, scheme="light"):
     browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
     features = [{"name": "prefers-color-scheme", "value": scheme}]
     browser.execute_cdp_cmd("Emulation.setEmulatedMedia", {"features": features})
+
+
+AWKWARD = '<img src=x onerror="document.title=1">[red]\u202e' + "W" * 40
+
+
+def awkward_station(directory):
+    """Two units, read from an SCL file that names G1 and every stream with markup."""
+    text = build_station(Plant.model_validate(quick_plant())).decode()
+    text = text.replace("<Val>G1</Val>", f"<Val>{escape(AWKWARD)}</Val>")
+    (directory / "station.scd").write_text(text.replace('smvID="', 'smvID="&lt;b&gt;[/x]'), "utf-8")
+    return load_station(directory / "station.scd")

@@ -55,7 +55,7 @@ export const fact = (name, ...value) => [html("dt", {}, name), html("dd", {}, ..
 export function number(value, unit = "", factor = 1, decimals = undefined) {
   if (value === null || value === undefined) return "–";
   const size = Math.abs(value * factor);
-  const text = (value * factor).toFixed(decimals ?? (size >= 100 ? 0 : size >= 10 ? 1 : 2));
+  const text = (value * factor).toFixed(decimals ?? (size >= 100 ? 0 : size >= 10 ? 1 : size >= 0.0995 ? 2 : 3));
   return `${text.replace(/^-(?=[0.]*$)/, "").replace("-", "−")}\u00a0${unit}`.trim();
 }
 

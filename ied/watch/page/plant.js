@@ -5,7 +5,9 @@ import { html, note, number, show, span, svg } from "./dom.js";
 const KINDS = { blocked: "warn", "blocks 64G3": "warn", "picked up": "bad", operated: "bad solid", forward: "bad" };
 const REACH = 20; // a gauge runs from its threshold divided by this to its threshold times this
 
-export const breakerWord = (closed) => (closed === null ? "unknown" : closed ? "closed" : "OPEN");
+// A breaker whose position is not bound is taken to be closed.
+export const breakerWord = ({ position_bound: bound, breaker_closed: closed }) =>
+  !bound ? "assumed" : closed === null ? "unknown" : closed ? "closed" : "OPEN";
 
 export function showBus(status) {
   show("bus-note", [number(status.voltage_kv, "kV"), status.frequency_hz && number(status.frequency_hz, "Hz", 1, 2)].filter(Boolean).join(" · "));
@@ -13,13 +15,14 @@ export function showBus(status) {
 }
 
 function bay(unit, status) {
-  const breaker = breakerWord(unit.breaker_closed);
+  const breaker = breakerWord(unit);
   const tripped = unit.tripped || (unit.own && status.trip.target);
   const kinds = ["bay", unit.own && "own", !unit.heard && "silent", tripped && "tripped", breaker.toLowerCase()];
   const picture = svg(
     "svg",
     { viewBox: "0 0 60 112", "aria-hidden": "true" },
-    svg("path", { d: "M30 0V14M30 32V44M30 76V83M25 83h10v14h-10zM30 97v5M21 102h18M25 106h10M28.5 110h3" }),
+    svg("path", { d: "M30 0V14M30 32V44" }),
+    unit.grounded && svg("path", { d: "M30 76V83M25 83h10v14h-10zM30 97v5M21 102h18M25 106h10M28.5 110h3" }),
     svg("rect", { class: "breaker", x: 21, y: 14, width: 18, height: 18 }),
     breaker === "unknown" && svg("text", { x: 30, y: 28 }, "?"),
     svg("circle", { cx: 30, cy: 60, r: 16 }),
@@ -62,6 +65,7 @@ function gauge(each) {
   ];
   const limit = each.threshold === null ? "–" : `${each.picks_up === "above" ? ">" : "<"}\u00a0${number(each.threshold, each.unit)}`;
   const timing = each.progress > 0 && each.state !== "operated" && `${number(each.progress, "%", 100, 0)} of its delay has run`;
+  const also = signed ? `<\u00a0${number(each.reverse_threshold)} reverse` : each.alarm_threshold > 0 && `<\u00a0${number(each.alarm_threshold)} alarm`;
   const why = [each.reason, timing].filter(Boolean).join("; ");
   return html(
     "div",
@@ -69,7 +73,7 @@ function gauge(each) {
     span("name", html("b", {}, each.element), " ", span("muted", each.quantity)),
     span("value", number(each.value, each.unit)),
     span("track", track),
-    span("limit muted", limit),
+    span("limit muted", limit, also && html("small", {}, also)),
     span("state", span(`tag ${KINDS[each.state] ?? ""}`, each.state)),
     why && span("why", why),
   );

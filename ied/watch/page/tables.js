@@ -30,8 +30,8 @@ export function showUnits(status) {
     return [
       row(
         kind,
-        [html("b", {}, unit.name), unit.tripped && [" ", span("tag bad solid", "TRIP")]],
-        breakerWord(unit.breaker_closed),
+        [html("b", { title: unit.name }, unit.name), unit.tripped && [" ", span("tag bad solid", "TRIP")]],
+        breakerWord(unit),
         number(unit.vg3_pu, "%", 100),
         unit.chnok === null ? "–" : unit.chnok ? "on" : span("tag warn", "OFF"),
         number(unit.bias, "", 1, 3),

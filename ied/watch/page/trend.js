@@ -3,7 +3,7 @@
 import { byId, html, note, number, show, span, stamp, svg } from "./dom.js";
 
 const [HEIGHT, LEFT, RIGHT, TOP, BOTTOM] = [170, 44, 8, 10, 22];
-const STEPS_S = [60, 120, 300, 600, 3600, 7200, 21600, 43200, 86400, 604800, 1209600, 2419200];
+const STEPS_S = [10, 20, 30, 60, 120, 300, 600, 3600, 7200, 21600, 43200, 86400, 604800, 1209600, 2419200];
 const SERIES = [["lowest_kohm", "lowest", "lowest"], ["adaptive_kohm", "adaptive", "A64S"], ["insulation_kohm", "meter", "64S"]];
 
 const injecting = (status) => status.gauges.filter((gauge) => gauge.alarm_threshold !== undefined);
@@ -36,9 +36,9 @@ export function showTrend({ until, span_s: spanS, points }, status) {
   }
   const step = STEPS_S.find((each) => (each / spanS) * (right - LEFT) > 75) ?? spanS;
   for (let utc = Math.ceil((until - spanS) / step) * step; utc <= until; utc += step) {
-    const label = utc % 86400 ? stamp(utc).slice(11, 16) : stamp(utc).slice(5, 10);
+    const label = utc % 86400 ? stamp(utc).slice(11, step < 60 ? 19 : 16) : stamp(utc).slice(5, 10);
     grid.push(svg("path", { class: "grid", d: `M${x(utc)} ${TOP}V${HEIGHT - BOTTOM}` }));
-    if (x(utc) < right - 10) grid.push(svg("text", { x: x(utc), y: HEIGHT - 6, class: "middle" }, label));
+    if (x(utc) < right - 20) grid.push(svg("text", { x: x(utc), y: HEIGHT - 6, class: "middle" }, label));
   }
 
   // Where there was no reading the line is broken, never drawn across.
