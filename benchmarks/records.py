@@ -1,4 +1,7 @@
-"""Times the reading and the replay of a five-unit record: `python benchmarks/records.py [SECONDS]`."""
+"""Times the reading and the replay of records that must be resampled: `python benchmarks/records.py [SECONDS]`.
+
+`statorguard bench --only replay` times a record at the relay's own rate.
+"""
 
 import resource
 import sys
@@ -55,7 +58,6 @@ def main(seconds: float = 20.0) -> None:
     print(f"{seconds:g} s of {len(UNITS)} units, 35 channels; processor time on one core")
     with tempfile.TemporaryDirectory() as directory:
         for title, write, rate in (
-            ("COMTRADE", as_comtrade, 4800),
             ("COMTRADE", as_comtrade, 5760),
             ("CSV", as_csv, 960),
         ):

@@ -34,7 +34,7 @@ class LivePlant:
         copy.deepcopy(self.process).step(MAX_STEP_S, 0.0)  # a first step loads libraries, which takes a while
         self.now = 0.0
         self.epoch = 0.0  # Unix time of the scenario's start
-        self.longest_lag_s = 0.0
+        self.lag_s = self.longest_lag_s = 0.0
         self.unsent = 0
         self.trips: list[Event] = []
         self._links, self._bursts = links, [Burst(link) for link in links]
@@ -49,7 +49,8 @@ class LivePlant:
         if self._origin is None:
             self._origin, self.epoch = time.monotonic(), time.time()
         due = time.monotonic() - self._origin
-        self.longest_lag_s = max(self.longest_lag_s, due - self.now - TURN_S)
+        self.lag_s = max(due - self.now - TURN_S, 0.0)
+        self.longest_lag_s = max(self.longest_lag_s, self.lag_s)
         self.now = min(due, self.now + MAX_STEP_S)
         traffic = self.process.step(self.now, self.epoch + self.now)
         for link, burst in zip(self._links, self._bursts, strict=True):

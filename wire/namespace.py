@@ -22,6 +22,7 @@ _NEWLINK, _DELLINK, _GETLINK, _ERROR = 16, 17, 18, 2
 _REQUEST, _ACK, _CREATE_NEW = 0x1, 0x4, 0x600
 _IFNAME, _MASTER, _LINKINFO = 3, 10, 18
 _INFO_KIND, _INFO_DATA, _VETH_PEER = 1, 2, 1
+_NEWMDB, _MDB_ENTRY, _MDB_PERMANENT = 84, 1, 1  # and <linux/if_bridge.h>
 _IFF_UP, _IFF_RUNNING = 0x1, 0x40
 _CARRIER_WAIT_S = 10.0
 
@@ -56,6 +57,17 @@ class PrivateNetwork:
         self._ask(_NEWLINK, _CREATE_NEW, _link(interface) + _attribute(_LINKINFO, _kind("veth") + peer))
         self._ask(_NEWLINK, 0, _link(switch_port(interface), True) + master)
         self.set_up(interface, True)
+
+    def filter_groups(self, bridge: str, interface: str, groups: Iterable[bytes]) -> None:
+        """As a managed switch does, send these multicast addresses only to the interfaces that ask for them.
+
+        It needs Linux 5.11.
+        """
+        header = struct.pack("BI", socket.AF_BRIDGE, socket.if_nametoindex(bridge))
+        port = socket.if_nametoindex(switch_port(interface))
+        for mac in groups:
+            entry = struct.pack("IBxH16sH2x", port, _MDB_PERMANENT, 0, mac, 0)
+            self._ask(_NEWMDB, _CREATE_NEW, header + _attribute(_MDB_ENTRY, entry))
 
     def remove_interface(self, interface: str) -> None:
         self._ask(_DELLINK, 0, _link(interface))

@@ -4,10 +4,13 @@ import gc
 import json
 import sys
 import time
+from array import array
+from dataclasses import asdict
 
 from ied.live.realtime import RealTime
 from lab.live import LivePlant
 from lab.qualify.child import say
+from lab.qualify.figures import spread
 from lab.qualify.station import PLANT_PORT
 from lab.scenario import Scenario
 from lab.station import load_station
@@ -25,15 +28,16 @@ def main() -> None:
     if not sys.stdin.readline():
         return
     RealTime(**setup["real_time"]).apply()
-    before = time.process_time()
+    before, lags_ms = time.process_time(), array("f")
     plant.turn()
     say(epoch=plant.epoch)
     while plant.now < scenario.duration_s:
         plant.turn()
+        lags_ms.append(plant.lag_s * 1e3)
     say(
         samples=plant.process.sent,
         unsent=plant.unsent,
-        longest_lag_ms=round(plant.longest_lag_s * 1e3, 3),
+        lag=asdict(spread("plant_lag", "the plant's lag", lags_ms, "ms")),
         cpu_pct=round(100 * (time.process_time() - before) / plant.now, 2),
         tripped=[trip.ied for trip in plant.trips],
     )

@@ -50,7 +50,7 @@ def _take(name: str, options: Options, progress: Progress) -> Line:
             f"user namespaces. `--only {others}` needs none"
         )
     progress(name, 1.0)
-    failed = {
+    failed: Line = {
         "title": name,
         "met": False,
         "figures": [],

@@ -1,17 +1,24 @@
 """The plant that is measured, and its processes: the relays, and the plant model behind its merging units."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 
+from lxml import etree
+
 from ied.config import Leaf, RelayConfig
 from ied.engineering.plant import Plant
+from ied.engineering.station import build_station
 from ied.live.realtime import RealTime
 from lab.qualify.child import Child, Line
 from lab.qualify.stage import Stage
+from lab.station import load_station
+from wire.errors import LinkError
 
 UNITS = tuple(f"G{number}" for number in range(1, 6))
 PLANT_PORT = "plant"
 STATUS_S = 1.0
+BLOCK, PICKUP = "PROT/G3PHIZ1.G3NBlk.stVal", "PROT/G1PTOV1.Str.general"
 _INJECTED_HZ = (18, 24, 30, 36, 42, 12, 48, 6)
 _UNIT = {
     "stator_capacitance_uf": 0.342,
@@ -27,6 +34,40 @@ def plant_of(units: int = len(UNITS)) -> Plant:
     listed = [_UNIT | {"name": f"G{n}", "injection_hz": [hz]} for n, hz in enumerate(_INJECTED_HZ[:units], 1)]
     bus = {"frequency_hz": 60, "voltage_kv": 13.8, "external_capacitance_uf": 0.1, "sampled_values": "9-2LE"}
     return Plant.model_validate(bus | {"unit": listed})
+
+
+def build(stage: Stage, relays: Sequence[str], others: Sequence[str]) -> tuple[Path, tuple[RelayConfig, ...]]:
+    """The station file, and a LAN with an interface for the plant, for each relay that runs, and for others."""
+    path = stage.directory / "station.scd"
+    path.write_bytes(_with_states_published(build_station(plant_of())))
+    configs = load_station(path)
+    stage.network.add_lan("lan", [PLANT_PORT, *relays, *others])
+    # A real interface drops the streams that nobody asked for. A virtual one does not, so the switch must.
+    wanted = {config.name: {each.address.mac for each in config.streams.values()} for config in configs}
+    unwanted = set.union(*wanted.values()).difference(*(wanted[name] for name in relays))
+    try:
+        for name, groups in [(PLANT_PORT, unwanted), *((name, wanted[name]) for name in relays)]:
+            stage.network.filter_groups("lan", name, groups)
+    except LinkError:
+        stage.notes.append(
+            "this kernel's bridge cannot filter streams, so each relay also has to refuse others'"
+        )
+    return path, configs
+
+
+def _with_states_published(scd: bytes) -> bytes:
+    """`init` leaves the block and the pickup to MMS. This adds them to the trip GOOSE, as an engineer would."""
+    root = etree.fromstring(scd)
+    members = (
+        {"prefix": "G3", "lnClass": "PHIZ", "doName": "G3NBlk", "daName": "stVal"},
+        {"prefix": "G1", "lnClass": "PTOV", "doName": "Str", "daName": "general"},
+    )
+    for data_set in root.iterfind(".//{*}DataSet[@name='dsTrip']"):
+        for member in members:
+            etree.SubElement(
+                data_set, data_set[0].tag, {"ldInst": "PROT", "lnInst": "1", "fc": "ST"} | member
+            )
+    return etree.tostring(root, xml_declaration=True, encoding="UTF-8")
 
 
 def published(config: RelayConfig, ref: str) -> tuple[str, int]:

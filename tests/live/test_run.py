@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from support import cli, flood
+from support import cli
 from support.bench import plant
 from support.live import JsonProcess, RunningPlant, RunningRelay, write_station
 from support.netns import private_network
@@ -166,7 +166,9 @@ def test_a_flood_is_counted_frame_by_frame_and_a_fault_still_trips(network, tmp_
     relay, running = start(network, tmp_path)
     network.add_interface("lan", "flood")
     before = relay.status()["dropped"]
-    sender = JsonProcess(flood.__file__, "flood", tmp_path / "station.scd", 20_000, stdin=subprocess.PIPE)
+    sender = JsonProcess(
+        "-m", "lab.qualify.flood", "flood", tmp_path / "station.scd", 20_000, stdin=subprocess.PIPE
+    )
     relay.status(lambda status: sum(status["dropped"].values()) > 20_000)
     since, memory = len(relay.lines), relay.resident_mb()
     relay.status(lambda status: sum(status["dropped"].values()) > 100_000)

@@ -8,18 +8,14 @@ import time
 from collections.abc import Sequence
 from contextlib import closing
 
-from lxml import etree
-
 import goose
 from ied.config import RelayConfig
-from ied.engineering.station import build_station
 from lab.bench import Bench
 from lab.qualify import station, traffic
 from lab.qualify.child import PATIENCE_S as START_S
 from lab.qualify.figures import Outcome, none_of, spread
 from lab.qualify.stage import Stage
 from lab.scenario import Scenario
-from lab.station import load_station
 from wire.ethernet import GOOSE, peek
 from wire.link import Link
 from wire.namespace import switch_port
@@ -30,7 +26,7 @@ PATIENCE_S = 1.0
 QUIET_S = (0.02, 0.04)  # before each change: a span of many turns of the relay and the plant
 _ASLEEP_S = 0.004  # after it, before this process looks for the answer
 _RISE = 10  # times the peer's healthy VG3
-_BLOCK, _VG3 = "PROT/G3PHIZ1.G3NBlk.stVal", "PROT/ExchGAPC1.VG3.mag.f"
+_VG3 = "PROT/ExchGAPC1.VG3.mag.f"
 
 
 class Peers:
@@ -38,7 +34,7 @@ class Peers:
 
     def __init__(self, configs: Sequence[RelayConfig], link: Link, tap: Link) -> None:
         self._link, self._tap = link, tap
-        self._block = station.published(configs[0], _BLOCK)
+        self._block = station.published(configs[0], station.BLOCK)
         self._changing, self._vg3 = station.published(configs[1], _VG3)
         self._healthy = _healthy_values(configs)
         controls = (each.control for config in configs[1:] for each in config.publications)
@@ -96,9 +92,8 @@ class Peers:
 
 
 def measure(stage: Stage) -> Outcome:
-    name, path = station.UNITS[0], stage.directory / "station.scd"
-    stage.network.add_lan("lan", [station.PLANT_PORT, "peers", name])
-    path.write_bytes(with_block_published(build_station(station.plant_of())))
+    name = station.UNITS[0]
+    path, configs = station.build(stage, [name], ["peers"])
     relay = station.start_relay(stage, path, name, stage.cpu)
     plant = station.start_plant(stage, path, {"duration_s": 3600})
     number, dice = 30 if stage.options.quick else 200, random.Random(0)
@@ -108,7 +103,7 @@ def measure(stage: Stage) -> Outcome:
         closing(RawLink("peers", ethertypes=[])) as link,
         closing(RawLink(switch_port(name), ethertypes=[GOOSE])) as tap,
     ):
-        peers = Peers(load_station(path), link, tap)
+        peers = Peers(configs, link, tap)
         station.await_relay(stage, relay)
         plant.ask({})
         stage.take_other_cpu()
@@ -132,15 +127,6 @@ def measure(stage: Stage) -> Outcome:
         none_of("missed", "blocks that never came", missed),
     ]
     return Outcome("GOOSE in to GOOSE out, through a running relay", figures, details={"repeated": spoilt})
-
-
-def with_block_published(scd: bytes) -> bytes:
-    """`init` sends the block only over MMS. This adds it to the trip data sets, as an engineer would."""
-    root = etree.fromstring(scd)
-    for data_set in root.iterfind(".//{*}DataSet[@name='dsTrip']"):
-        member = {"prefix": "G3", "lnClass": "PHIZ", "doName": "G3NBlk", "daName": "stVal"}
-        etree.SubElement(data_set, data_set[0].tag, {**data_set[0].attrib, **member})
-    return etree.tostring(root, xml_declaration=True, encoding="UTF-8")
 
 
 def _healthy_values(configs: Sequence[RelayConfig]) -> dict[str, tuple[goose.Data, ...]]:
