@@ -1,7 +1,6 @@
 """A relay's recording, and how it is kept on disk as COMTRADE 2013 (IEEE C37.111)."""
 
 import math
-import os
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -11,15 +10,14 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from ied.durable import write_whole
 from ied.events import Event
 from ied.record_header import header_text
-from ied.retention import PARTIAL, make_room, prune, stored_records
+from ied.retention import make_room, prune, stored_records
 from ied.tape import Tape
-from scl.saving import sync_directory
 
 _MISSING = -(2**31)
 _FULL_SCALE = 2**31 - 1
-_SUFFIXES = (".dat", ".hdr", ".cfg")  # a record exists once its .cfg does, so that is written last
 _ROWS_AT_ONCE = 8192
 _BLOCKS_BYTES = 16_384  # what three files may take beyond their length
 BYTES_PER_RECORD = 10_000_000  # the directory may hold this much for each record that it may hold
@@ -66,27 +64,15 @@ def write_recording(recording: Recording, directory: Path) -> Path:
     configuration = _configuration(recording, steps).encode()
     size = len(recording.samples) * _row_type(recording).itemsize + len(header) + len(configuration)
     make_room(directory, stored, size + _BLOCKS_BYTES, recording.tripped)
-    contents = (_data(recording, steps), [header], [configuration])
-    paths = [directory / f"{stem}{suffix}" for suffix in _SUFFIXES]
-    partial = [directory / f".{path.name}{PARTIAL}" for path in paths]
-    try:
-        for path, content in zip(partial, contents, strict=True):
-            _write(path, content)
-        for source, target in zip(partial, paths, strict=True):
-            source.replace(target)
-    finally:
-        for path in partial:
-            path.unlink(missing_ok=True)
-    sync_directory(directory)
+    # A record exists once its .cfg does, so that comes last.
+    files: dict[str, Iterable[bytes]] = {
+        ".dat": _data(recording, steps),
+        ".hdr": [header],
+        ".cfg": [configuration],
+    }
+    write_whole(directory, {stem + suffix: pieces for suffix, pieces in files.items()})
     prune(directory, prefix, stem, recording.keep, max(recording.keep * BYTES_PER_RECORD, LEAST_BYTES))
-    return paths[-1]
-
-
-def _write(path: Path, pieces: Iterable[bytes]) -> None:
-    with path.open("wb") as file:
-        file.writelines(pieces)
-        file.flush()
-        os.fsync(file.fileno())
+    return directory / f"{stem}.cfg"
 
 
 def _moment(recording: Recording, sample: float) -> datetime:

@@ -164,7 +164,7 @@ class Cut:
             tick_origin=max((origin for origin in origins if origin <= 0), default=0),
             runs=tuple(runs.items()),
             subscriptions=self.subscriptions,
-            links=tuple((turn, *value) for turn, value in since("links")),
+            links=tuple((turn, closed, valid) for turn, (closed, valid) in since("links")),
             peers=self.peers,
             heard=tuple((turn, place, value) for (turn, place), value in latest.items() if turn < len(turns)),
             filed=values_of(self.filed),

@@ -14,9 +14,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from ied.durable import PARTIAL, sync_names, write_whole
 from ied.live.entries import Entry
 from ied.retention import StoredRecord, stored_records
-from scl.saving import save, sync_directory
 
 __all__ = ["EventLog", "StoredRecord", "iter_events", "list_records", "parse_lines", "read_events"]
 
@@ -52,7 +52,7 @@ class EventLog:
             return
         if not self._directory.is_dir():
             self._directory.mkdir(parents=True, exist_ok=True)
-            sync_directory(self._directory.parent)
+            sync_names(self._directory.parent)
         lock = os.open(self._directory, os.O_RDONLY)
         try:
             with suppress(OSError):  # relays may share a directory; not every file system has locks
@@ -98,7 +98,7 @@ class EventLog:
                     file.truncate(size)
                 raise
         if not size:
-            sync_directory(self._directory)
+            sync_names(self._directory)
             with suppress(OSError):  # the entries are stored; this is tried again with the next segment
                 self._retire()
             self._hold_reserve()
@@ -108,7 +108,7 @@ class EventLog:
             os.posix_fallocate(file.fileno(), 0, RESERVE_BYTES)
 
     def _retire(self) -> None:
-        for draft in self._directory.glob(".*.tmp"):
+        for draft in self._directory.glob(f".*{PARTIAL}"):
             draft.unlink()
         recent = [segment for segment in _segments(self._directory) if not segment.reduced]
         for segment in _beyond(recent, RECENT_BYTES - SEGMENT_BYTES):
@@ -122,8 +122,8 @@ class EventLog:
         before, own, after = (parse_lines(_lines(near[k])) if k in near else [] for k in (-1, 0, 1))
         wanted = _around_trips([*before, *own, *after])
         if kept := [entry for index, entry in enumerate(own, len(before)) if index in wanted]:
-            text = "".join(f"{entry.as_json()}\n" for entry in kept)
-            save(self._directory / f"{segment.number:08d}-trips.v1.jsonl", text.encode())
+            lines = (f"{entry.as_json()}\n".encode() for entry in kept)
+            write_whole(self._directory, {f"{segment.number:08d}-trips.v1.jsonl": lines})
         segment.path.unlink()
 
 

@@ -18,9 +18,9 @@ from elements.network import BusSettings
 from ied import heard, model
 from ied.comtrade import Recording, write_recording
 from ied.config import RelayConfig
+from ied.cut import Cut, Opening, Page, Setup
 from ied.events import Event
 from ied.memory import Memory
-from ied.cut import Cut, Opening, Page, Setup
 
 if TYPE_CHECKING:
     import sv
@@ -54,11 +54,8 @@ class _Open:
 
 def setup_of(config: RelayConfig, relay: "Relay | None" = None) -> Setup:
     """With the modes that are in force in `relay`, or else with the configured ones."""
-    shown = relay.snapshot() if relay else {}
-    return tuple(
-        (n.ref, n.settings, int(shown.get(f"{n.ref}.Mod.stVal", n.mode)) if n.type.switchable else None)
-        for n in config.nodes
-    )
+    modes = relay.modes if relay else {node.ref: node.mode for node in config.nodes}
+    return tuple((n.ref, n.settings, int(modes[n.ref]) if n.type.switchable else None) for n in config.nodes)
 
 
 class Recorder:

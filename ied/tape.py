@@ -83,7 +83,7 @@ class Tape:
                 heard=tuple((turn, place, Heard(*heard)) for turn, place, heard in found["heard"]),
                 filed=found["filed"],
                 **{
-                    name: tuple(map(tuple, found[name]))  # type: ignore[arg-type]
+                    name: tuple(map(tuple, found[name]))
                     for name in ("runs", "links", "peers", "in_force", "memories")
                 },
             )

@@ -20,15 +20,17 @@ from typing import TYPE_CHECKING, Any
 from ied.channel import Channel
 from ied.errors import InputError
 from ied.live.entries import ChatterLimit, Entry
+from ied.live.handover import MAX_WAITING, Outbox, Stored
 from ied.watch.board import steady_time
 from ied.watch.listening import Listeners
 from ied.watch.tally import Tally
 
 if TYPE_CHECKING:
-    from ied.recorder import Recording
+    from ied.comtrade import Recording
+    from ied.cut import Cut
 
 MAX_ENTRIES = 2000
-MAX_RECORDINGS = 4
+MAX_RECORDINGS = MAX_WAITING
 LISTEN_S = 0.02  # between looks at what the scribe has sent
 HUNG_S = 5.0  # silence of a running scribe
 STARTUP_S = 30.0  # silence of one that is starting
@@ -63,7 +65,7 @@ class Inheritance:
 
 @dataclass(frozen=True)
 class Progress:
-    """From the scribe, also as its heartbeat: how many more messages it has taken."""
+    """From the scribe, also as its heartbeat: how many more entries it has taken."""
 
     taken: int
     unstored: int = 0  # how many of the latest entries are not yet in the sequence of events
@@ -101,8 +103,9 @@ class Journal:
         self._status: Status | None = None
         self._unstored: deque[Entry] = deque()
         self._chatter = ChatterLimit()
-        self._unacknowledged: deque[Entry | Recording] = deque()
-        self._recordings = self._lost_entries = 0
+        self._unacknowledged: deque[Entry] = deque()
+        self._outbox = Outbox()
+        self._lost_entries = 0
         self._killed: list[int] = []
         self._alarm = False
         self._cpus = os.sched_getaffinity(0)  # before the relay pins itself
@@ -126,11 +129,8 @@ class Journal:
         if self.pid is not None and not self._channel.backlog:
             self._channel.send(self._status)
 
-    def record(self, recording: "Recording") -> None:
-        if self._recordings < MAX_RECORDINGS:
-            self._recordings += 1
-            self._queue(recording)
-        else:
+    def record(self, recording: "Cut | Recording") -> None:
+        if not self._outbox.put(recording):
             self._note(
                 "alarm.records", True, "a record was lost: earlier ones are still waiting to be written"
             )
@@ -140,7 +140,7 @@ class Journal:
         if now - self._now > RESTART_S:  # it is this process that stood still, and perhaps the whole PC
             self._deadline += now - self._now
         self._now, self._utc = now, utc
-        self._channel.flush()
+        self._hand_over()
         if now < self._listen_at:
             return
         self._listen_at = now + LISTEN_S
@@ -166,17 +166,28 @@ class Journal:
         if self.pid is None:
             with contextlib.suppress(OSError):
                 self._spawn()
-        self._channel.send(None)
+        ending = False
         while self.pid is not None and not self._channel.closed and time.monotonic() < deadline:
-            sending = [self._channel] if self._channel.backlog else []
+            if not ending and not self._outbox.unsent:
+                ending = True
+                self._channel.send(None)
+            sending = [self._channel] if self._channel.backlog or not ending else []
             select.select([self._channel], sending, [], LISTEN_S)
-            self._channel.flush()
-            self._channel.receive()
+            self._hand_over()
+            for message in self._channel.receive():
+                if isinstance(message, Report) and not ending:
+                    self._note(message.signal, message.value, message.text)
         self._kill()
         while self._killed:
             os.waitpid(self._killed.pop(), 0)
 
-    def _queue(self, message: "Entry | Recording") -> None:
+    def _hand_over(self) -> None:
+        """At most one piece of a record, and only when no entry would have to wait behind several."""
+        self._channel.flush()
+        if self.pid is not None and not self._channel.backlog and (parcel := self._outbox.next()):
+            self._channel.send(parcel)
+
+    def _queue(self, message: Entry) -> None:
         self._unacknowledged.append(message)
         if self.pid is not None:
             self._channel.send(message)
@@ -198,6 +209,8 @@ class Journal:
                 if message.signal == "record" and "records" in self._tally.standing:
                     self._note("alarm.records", False, "records are written again")
                 self._note(message.signal, message.value, message.text)
+            elif isinstance(message, Stored):
+                self._outbox.stored(message)
             elif isinstance(message, Progress):
                 self._acknowledge(message)
                 self._note_recovery()
@@ -205,6 +218,8 @@ class Journal:
             what = "died" if self._channel.closed else "hung"
             self._kill()
             self._deadline = self._now + RESTART_S
+            if not self._outbox.rewind():
+                self._note("alarm.records", True, "a record was lost: no scribe lived to write it")
             if not self._alarm:
                 self._alarm = True
                 text = f"the process that writes the log and records {what}; protection goes on, and it is restarted"
@@ -213,9 +228,7 @@ class Journal:
     def _acknowledge(self, progress: Progress) -> None:
         for _ in range(progress.taken):
             taken = self._unacknowledged.popleft()
-            if not isinstance(taken, Entry):
-                self._recordings -= 1
-            elif taken.signal != "status":
+            if taken.signal != "status":
                 self._unstored.append(taken)
         while len(self._unstored) > progress.unstored:
             self._unstored.popleft()

@@ -10,6 +10,7 @@ from collections import Counter
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+from ied.config import RelayConfig
 from ied.live.entries import Entry
 from ied.live.journal import Journal
 from ied.live.notify import Notifier
@@ -57,10 +58,12 @@ class Loop:
         status_s: float | None = None,
         clock: Clock = system_clock,
         notifier: Notifier | None = None,
+        filed: RelayConfig | None = None,
     ) -> None:
+        """`filed` is the relay as the station file has it, without the settings saved over MMS."""
         self.stopping = False
         self._relay, self._name, self._ports, self._journal, self._mms = relay, name, ports, journal, mms
-        self._recorder = Recorder(relay)
+        self._recorder = Recorder(relay, filed)
         self._status_s, self._clock = status_s, clock
         self._origin, self._utc = clock()
         self._now = self._links_at = self._status_at = self._drops_at = self._drops_logged_at = 0.0
@@ -122,7 +125,7 @@ class Loop:
         events = output.events + (self._mms.poll(relay, now, output.events) if self._mms else [])
         for event in events:
             self._journal.write(Entry(utc - (now - event.time_s), **vars(event)))
-        for recording in self._recorder.poll(events, now, utc):
+        for recording in self._recorder.cuts(events, now, utc):
             self._journal.record(recording)
         if now >= self._links_at:
             self._links_at = now + LINK_CHECK_S
@@ -135,7 +138,7 @@ class Loop:
 
     def finish(self) -> None:
         """Log the totals, and hand over a record that was still being taken."""
-        for recording in self._recorder.flush():
+        for recording in self._recorder.last_cuts():
             self._journal.record(recording)
         self._log_drops(self._dropped())
         self.note("running", False, "stopped: this relay no longer protects its unit")

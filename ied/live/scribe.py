@@ -14,11 +14,11 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from ied.channel import Channel
 from ied.live.archivist import Archivist
 from ied.live.entries import Entry
+from ied.live.handover import Delivery, Inbox, Parcel, Stored
 from ied.live.journal import (
     CLOSE_S,
     MAX_ENTRIES,
@@ -95,32 +95,34 @@ class Lines:
 
 
 class Records:
-    def __init__(self, directory: Path, report: Reporter) -> None:
+    def __init__(self, directory: Path, report: Callable[[Report | Stored], None]) -> None:
         self._directory, self._report = directory, report
-        self._queue: queue.Queue[Any] = queue.Queue()
+        self._queue: queue.Queue[Delivery | None] = queue.Queue()
+        self._inbox = Inbox()
         self._thread = threading.Thread(target=self._work, daemon=True)
         self._thread.start()
 
-    def put(self, recording: object) -> None:
-        if self._queue.qsize() < MAX_RECORDINGS:
-            self._queue.put(recording)
-        else:
+    def put(self, parcel: Parcel) -> None:
+        whole = self._inbox.take(parcel)
+        if whole and self._queue.qsize() < 2 * MAX_RECORDINGS:  # the relay holds back all but a few
+            self._queue.put(whole)
+        elif whole:
             self._fail("the disk has not taken the earlier ones yet")
+            self._report(whole.receipt)
 
     def finish(self) -> None:
         self._queue.put(None)
         self._thread.join(CLOSE_S / 2)
 
     def _work(self) -> None:
-        while (recording := self._queue.get()) is not None:
-            from ied.recorder import write_recording
-
+        while (whole := self._queue.get()) is not None:
             try:
-                path = write_recording(recording, self._directory)
+                path = whole.write(self._directory)
             except Exception as error:  # whatever it was, the next record must still be tried
                 self._fail(getattr(error, "strerror", None) or repr(error))
-                continue
-            self._report(Report("record", str(path), f"record written to {path}"))
+            else:
+                self._report(Report("record", str(path), f"record written to {path}"))
+            self._report(whole.receipt)
 
     def _fail(self, why: str) -> None:
         text = f"a record could not be written to {self._directory}: {why}; protection goes on"
@@ -132,7 +134,7 @@ class Scribe:
         from ied.watch.post import Post
 
         inherited = inherited or Inheritance()
-        self.reports: queue.SimpleQueue[Report] = queue.SimpleQueue()
+        self.reports: queue.SimpleQueue[Report | Stored] = queue.SimpleQueue()
         self._last = Entry(time.time(), 0.0, options.ied, "", None, "")
         report = self.reports.put
         self._records = Records(options.records, report)
@@ -163,7 +165,7 @@ class Scribe:
                 lines.put(message)
             if message.signal != "status":
                 self._keep(message)
-        else:
+        elif isinstance(message, Parcel):
             self._records.put(message)
 
     def _keep(self, entry: Entry) -> None:
@@ -175,8 +177,8 @@ class Scribe:
         self.post.finish()  # first, so that a relay that is restarted finds its port free
         self._records.finish()
         while not self.reports.empty():  # the relay no longer listens
-            report = self.reports.get()
-            self.take(replace(self._last, signal=report.signal, value=report.value, text=report.text))
+            if isinstance(report := self.reports.get(), Report):
+                self.take(replace(self._last, signal=report.signal, value=report.value, text=report.text))
         if self._archivist:
             self._archivist.finish()
         for lines in self._lines:
@@ -201,7 +203,7 @@ def serve(channel: Channel) -> None:
                     scribe.post.show(message)
             elif scribe:
                 scribe.take(message)
-                taken += 1
+                taken += isinstance(message, Entry)
         channel.flush()
         if not (stopping or channel.closed):
             while scribe and not scribe.reports.empty():

@@ -59,7 +59,7 @@ def run_relay(options: RunOptions) -> None:
     state_dir = (options.state_dir or default_state_dir(options.station, options.ied)).absolute()
     if os.path.exists(state_dir) and not state_dir.is_dir():
         raise InputError(f"{state_dir}: the state directory is a file")
-    config, warnings = _load(options, state_dir)
+    config, filed, warnings = _load(options, state_dir)
     with contextlib.ExitStack() as stack:
         notifier = stack.enter_context(contextlib.closing(Notifier()))
         frames_per_s = sum(control.rate / control.asdus for control in config.streams.values())
@@ -85,7 +85,7 @@ def run_relay(options: RunOptions) -> None:
         collector = stack.enter_context(contextlib.closing(Collector()))
         warnings += options.real_time.apply()
 
-        loop = Loop(relay, config.name, ports, journal, mms, options.status_s, notifier=notifier)
+        loop = Loop(relay, config.name, ports, journal, mms, options.status_s, notifier=notifier, filed=filed)
         for number in STOP_SIGNALS:
             signal.signal(number, lambda *_: setattr(loop, "stopping", True))
         signal.signal(signal.SIGHUP, signal.SIG_IGN)  # a closed terminal is no reason to stop protecting
@@ -106,14 +106,16 @@ def run_relay(options: RunOptions) -> None:
         loop.finish()
 
 
-def _load(options: RunOptions, state_dir: Path) -> tuple[RelayConfig, list[str]]:
+def _load(options: RunOptions, state_dir: Path) -> tuple[RelayConfig, RelayConfig, list[str]]:
+    """The relay in force, the relay as the station file has it, and the warnings."""
     station = read_station(options.station)
     in_force = load_in_force(station, options.ied, state_dir)
-    warnings = [*map(str, read_relay(station, options.ied).findings.warnings), *in_force.warnings]
+    filed = read_relay(station, options.ied)
+    warnings = [*map(str, filed.findings.warnings), *in_force.warnings]
     if saved := in_force.overrides:
         changes = ", ".join(f"{key} = {value}" for key, value in saved.items())
         warnings.append(f"settings saved over MMS are in force in place of the station file's: {changes}")
-    return in_force.config, warnings
+    return in_force.config, filed.config, warnings
 
 
 def _groups(config: RelayConfig) -> set[bytes]:

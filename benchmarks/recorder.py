@@ -1,0 +1,56 @@
+"""What the recorder costs a turn of the protection loop: one relay of five, with injection, through a trip.
+
+python benchmarks/recorder.py
+"""
+
+import gc
+import time
+
+import numpy as np
+
+from ied.engineering.plant import Plant
+from ied.live.handover import Inbox, Outbox
+from ied.recorder import Recorder
+from lab.bench import Bench
+from lab.scenario import Scenario
+from lab.station import from_plant
+
+UNIT = {
+    "stator_capacitance_uf": 0.342,
+    "neutral_resistance_ohm": 2000,
+    "neutral_pt_ratio": 60,
+    "ct_ratio": 300,
+}
+FAULT = {"at_s": 13, "kind": "fault", "unit": "G1", "position_pct": 30}
+
+
+def main() -> None:
+    units = [{"name": f"G{k}", "injection_hz": [hz], **UNIT} for k, hz in enumerate((18, 24, 12, 36, 42), 1)]
+    plant = {"frequency_hz": 60, "voltage_kv": 13.8, "external_capacitance_uf": 0.1, "unit": units}
+    scenario = Scenario.model_validate({"duration_s": 18, "event": [FAULT]})
+    bench = Bench(from_plant(Plant.model_validate(plant)), scenario)
+    recorder, outbox, inbox = Recorder(bench.network.relays["G1"]), Outbox(), Inbox()
+    costs: dict[str, list[float]] = {"a turn": [], "the cut": [], "a parcel": [], "letting go": []}
+    gc.disable()  # the bench's own garbage would be counted
+    while bench.now < scenario.duration_s:
+        seen = len(bench.network.events)
+        bench.step()
+        events = [event for event in bench.network.events[seen:] if event.ied == "G1"]
+        began = time.thread_time()
+        taken = [outbox.put(cut) for cut in recorder.cuts(events, bench.now, bench.network.epoch + bench.now)]
+        costs["the cut" if taken else "a turn"].append(time.thread_time() - began)
+        began = time.thread_time()
+        if parcel := outbox.next():
+            costs["a parcel"].append(time.thread_time() - began)
+            if whole := inbox.take(parcel):
+                began = time.thread_time()
+                outbox.stored(whole.receipt)
+                costs["letting go"].append(time.thread_time() - began)
+    for name, times in costs.items():
+        print(
+            f"{name}: median {np.median(times) * 1e6:.0f} µs, worst {max(times) * 1e6:.0f} µs of {len(times)}"
+        )
+
+
+if __name__ == "__main__":
+    main()
