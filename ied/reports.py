@@ -1,5 +1,6 @@
-"""A finding and a trip, in a protection engineer's words."""
+"""A finding and a trip, in a protection engineer's words; and those words read back from a log or a record."""
 
+import re
 from dataclasses import dataclass
 
 from elements.directional import Direction
@@ -72,3 +73,78 @@ def contradiction(finding: Finding, own_name: str) -> str:
     if (finding.direction is Direction.FORWARD) == (finding.unit == own_name):
         return ""
     return f"32S says {finding.direction.name.lower()} but the fit names {finding.unit}: check the polarity of ISENS"
+
+
+@dataclass(frozen=True)
+class ToldRank:
+    """What `finding_text` says."""
+
+    rank: float
+    bias: float
+    direction: Direction
+    differential: float | None
+    unit: str | None  # that the fit names
+    doubt: str
+
+
+@dataclass(frozen=True)
+class ToldPlace:
+    """What `place_text` says. `unit` is given only for a fault elsewhere, and only if the fit names one."""
+
+    fault: Fault
+    elsewhere: bool = False
+    unit: str | None = None
+
+
+@dataclass(frozen=True)
+class ToldTrip:
+    """What `trip_text` says."""
+
+    elements: tuple[str, ...]
+    place: ToldPlace | None
+    way: Way | None
+
+
+_NUMBER = r"-?\d{1,12}(?:\.\d+)?"
+_RANK = re.compile(
+    rf"rank ({_NUMBER}), bias ({_NUMBER}): 32S (forward|reverse|undecided), "
+    rf"87V31 (?:({_NUMBER})|not available); the fit (?:names (.+)|abstains, as (.+))"
+)
+_PLACE = re.compile(
+    r"(the fault seems to be on (?:another unit or the bus|(.+?)): )?"
+    rf"(?:phase ([ABC]), )?({_NUMBER}) % from the neutral, ({_NUMBER}) Ω(?: \(uncertain, as (.+)\))?"
+)
+_NO_PLACE = re.compile(rf"(?:({_NUMBER}) Ω to ground; )?phase and position not found, as (.*)")
+
+
+def read_rank(text: str) -> ToldRank | None:
+    """None for any other text."""
+    match = _RANK.match(text)
+    if not match:
+        return None
+    rank, bias, direction, differential, unit, doubt = match.groups()
+    return ToldRank(
+        float(rank), float(bias), Direction[direction.upper()], _float(differential), unit, doubt or ""
+    )
+
+
+def read_place(text: str) -> ToldPlace | None:
+    if match := _PLACE.fullmatch(text):
+        elsewhere, unit, phase, position, ohm, doubt = match.groups()
+        return ToldPlace(Fault(phase, float(position), float(ohm), doubt or ""), bool(elsewhere), unit)
+    if match := _NO_PLACE.fullmatch(text):
+        return ToldPlace(Fault(None, None, _float(match[1]), match[2]))
+    return None
+
+
+def read_trip(text: str) -> ToldTrip:
+    """What cannot be read is left empty."""
+    head, _, rest = text.partition("; ")
+    elements = head.removeprefix("TRIP by ").split(" and ") if head.startswith("TRIP by ") else []
+    way = next((way for way in Way if rest.endswith(way.value)), None)
+    place = re.sub(r"; 32S \w+, rank [\d.]+$", "", rest.rpartition("; ")[0])
+    return ToldTrip(tuple(filter(None, elements)), read_place(place), way)
+
+
+def _float(text: str | None) -> float | None:
+    return None if text is None else float(text)

@@ -9,7 +9,7 @@ from elements.bias import Ranking
 from ied.config import RelayConfig
 from ied.recorder import write_recording
 from lab.bench_process import Process, Traffic
-from lab.network import RelayNetwork
+from lab.network import Observer, RelayNetwork
 from lab.network_trouble import Trouble
 from lab.result import Result
 from lab.scenario import Scenario
@@ -34,12 +34,13 @@ class Bench:
         scenario: Scenario,
         capture: Callable[[float, bytes], None] | None = None,
         record: bool = False,
+        observer: Observer | None = None,
     ) -> None:
         self.scenario = scenario
         self.process = Process(configs, scenario)
         trouble = Trouble(scenario.event, scenario.seed)
         self.network = RelayNetwork(
-            ranked(configs, scenario), capture=capture, trouble=trouble, record=record
+            ranked(configs, scenario), capture=capture, trouble=trouble, record=record, observer=observer
         )
         self._steps_per_second = scenario.steps_per_cycle * self.process.plant.data.nominal_hz
         self._steps = 0
@@ -79,9 +80,10 @@ def simulate(
     scenario: Scenario,
     capture: Path | None = None,
     records: Path | None = None,
+    observer: Observer | None = None,
 ) -> Result:
     """Run a scenario, saving every frame to `capture` and the relays' COMTRADE records in `records`."""
-    bench = Bench(configs, scenario, record=records is not None)
+    bench = Bench(configs, scenario, record=records is not None, observer=observer)
     if records:
         records.mkdir(parents=True, exist_ok=True)
     with CaptureWriter(capture) if capture else nullcontext() as writer:

@@ -26,6 +26,10 @@ def command(
         ),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    report: Annotated[
+        Path | None,
+        typer.Option(help="Write the event report to this HTML page, or as one picture to a .png file."),
+    ] = None,
 ) -> None:
     """Run a scenario through a station's relays in closed loop, and check what it expects."""
     from lab.bench import simulate
@@ -35,25 +39,39 @@ def command(
 
     script = read_scenario(scenario)
     configs = script.relays(station)
+    explained = {}
     if interface:
         from lab.live import run_live
 
         if record:
             raise InputError("--record does not go with --interface: running relays keep their own records")
+        if report:
+            raise InputError(
+                "--report does not go with --interface: give the relays' records to `statorguard report`"
+            )
         if script.expect.events or script.expect.never:
             warn("expect.events and expect.never are not checked: the plant sees only the relays' trips")
             expect = script.expect.model_copy(update={"events": (), "never": ()})
             script = script.model_copy(update={"expect": expect})
         result = run_live(configs, script, interface, capture)
+    elif report:
+        from lab.explain.gathering import explain_scenario
+        from lab.explain.page import write_report
+
+        result, verdict = explain_scenario(configs, script, capture, record, station)
+        write_report(verdict, report)
+        explained = {"report": str(report), "verdict": verdict.to_json()}
     else:
         result = simulate(configs, script, capture, record)
     failures = unmet(script, result)
     if as_json:
-        print_json(result.to_json() | {"unmet": failures})
+        print_json(result.to_json() | {"unmet": failures} | explained)
     else:
         if script.title:
             print(script.title, end="\n\n")
         print_result(result)
+        if report:
+            print(f"{verdict.sentence}\nWrote {report}.")
         if script.expect.model_dump(exclude_defaults=True) and not failures:
             print("As expected.")
     for failure in failures:

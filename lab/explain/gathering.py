@@ -1,0 +1,143 @@
+"""Runs a replay or a simulation under a tracer, and makes the evidence and the verdict of it."""
+
+import hashlib
+import math
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from ied.config import RelayConfig
+from ied.errors import InputError
+from ied.events import Event
+from lab.bench import ranked, simulate
+from lab.explain.evidence import Basis, Evidence, Source
+from lab.explain.inputs import gather
+from lab.explain.log import Log, Span
+from lab.explain.traces import LONGEST_S, Tracer
+from lab.explain.verdict import Verdict, verdict_of
+from lab.replay import Replay, replay
+from lab.result import Result
+from lab.scenario import Scenario
+from lab.scenario_events import DeviceTrouble
+from lab.station import load_station
+
+_OUTAGES = {"relay_down": "down", "relay_stall": "stalled", "link_down": "cut off from the network"}
+
+
+def explain_inputs(
+    station: Path, given: Sequence[Path], maps: Sequence[str] = (), at: str | None = None
+) -> Verdict:
+    """`given` holds what `replay` takes, zip files of it, or directories of the relays' records."""
+    configs = load_station(station)
+    with tempfile.TemporaryDirectory(prefix="statorguard-") as scratch:
+        inputs = gather(given, at, Path(scratch))
+
+        def named(text: str) -> str:
+            for directory, name in inputs.names.items():
+                text = text.replace(f"{directory}/", f"{name}: ")
+            return text
+
+        tracer = Tracer()
+        try:
+            outcome = replay(configs, inputs.paths, maps, tracer)
+        except InputError as error:
+            raise InputError(named(str(error))) from None
+        evidence = replace(
+            _replayed(configs, outcome, tracer),
+            sources=(*_sources("Station", [station]), *_sources("Input", inputs.files)),
+            warnings=(*inputs.notes, *map(named, outcome.warnings)),
+            maps=tuple(maps),
+        )
+        return _in_focus(evidence, lambda again: replay(configs, inputs.paths, maps, again))
+
+
+def explain_scenario(
+    configs: Sequence[RelayConfig],
+    scenario: Scenario,
+    capture: Path | None = None,
+    records: Path | None = None,
+    station: Path | None = None,
+) -> tuple[Result, Verdict]:
+    """Run it as `lab.bench.simulate` does. `station` is the file that `configs` came from, if not its own."""
+    tracer = Tracer()
+    result = simulate(configs, scenario, capture, records, tracer)
+    tracer.finish()
+    script = Path(scenario.source)
+    station = station or (script.parent / scenario.station.replace("\\", "/") if scenario.station else None)
+    evidence = Evidence(
+        basis=Basis.SIMULATION,
+        configs={config.name: config for config in ranked(configs, scenario)},
+        log=Log(result.events),
+        covered={config.name: Span(0.0, tracer.end_s) for config in configs},
+        traces=tracer.traces,
+        traced=tracer.window,
+        title=scenario.title,
+        sources=(*_sources("Station", [station] if station else []), *_sources("Scenario", [script])),
+        plant=result.plant,
+        outages=tuple(
+            (event.unit, Span(event.at_s, event.until), _OUTAGES[event.kind])
+            for event in scenario.event
+            if isinstance(event, DeviceTrouble) and event.kind in _OUTAGES
+        ),
+    )
+    return result, _in_focus(evidence, lambda again: simulate(configs, scenario, observer=again))
+
+
+def _in_focus(evidence: Evidence, run: Callable[[Tracer], object]) -> Verdict:
+    """An event late in a long run takes a second run, which goes the same way, to be traced."""
+    verdict = verdict_of(evidence)
+    if verdict.focus.end <= evidence.traced.end or verdict.focus.start <= evidence.traced.start:
+        return verdict
+    tracer = Tracer(Span(verdict.focus.start, verdict.focus.start + LONGEST_S))
+    run(tracer)
+    tracer.finish()
+    return verdict_of(replace(evidence, traces=tracer.traces, traced=tracer.window))
+
+
+def _replayed(configs: Sequence[RelayConfig], outcome: Replay, tracer: Tracer) -> Evidence:
+    """Where the relays' own records say what they did, that counts, and the replay only draws it."""
+    tracer.finish()
+    fed = {
+        name: Span(trace.first_s, trace.last_s)
+        for name, trace in tracer.traces.items()
+        if any("." not in channel for channel in trace.measured)
+    }
+    own = {check.ied for check in outcome.checks}
+    events = [event for event in outcome.result.events if event.ied in fed.keys() - own]
+    covered = dict(fed)
+    for unit in own:
+        told = [event for event in outcome.recorded if event.ied == unit and not _hearsay(event)]
+        span = fed.get(unit, Span(0.0, tracer.end_s))
+        covered[unit] = Span(span.start, max([span.end, *(event.time_s for event in told)]))
+        events += told
+    events += _changes(event for event in outcome.recorded if _hearsay(event) and event.ied not in covered)
+    return Evidence(
+        basis=Basis.RECORDED if own else Basis.REPLAY,
+        configs={config.name: config for config in configs} | tracer.configs,
+        log=Log(events),
+        covered={config.name: covered[config.name] for config in configs if config.name in covered},
+        traces={name: trace for name, trace in tracer.traces.items() if name in covered},
+        traced=tracer.window,
+        start=outcome.start,
+        replay=outcome,
+    )
+
+
+def _hearsay(event: Event) -> bool:
+    return event.signal.startswith("heard.")
+
+
+def _changes(events: Iterable[Event]) -> Iterator[Event]:
+    """Several relays have heard the same thing."""
+    last: dict[tuple[str, str], object] = {}
+    for event in sorted(events, key=lambda event: event.time_s):
+        if last.get((event.ied, event.signal), math.nan) != event.value:
+            last[event.ied, event.signal] = event.value
+            yield event
+
+
+def _sources(role: str, paths: Iterable[Path]) -> Iterator[Source]:
+    for path in filter(Path.is_file, paths):
+        with path.open("rb") as file:
+            yield Source(role, path, path.stat().st_size, hashlib.file_digest(file, "sha256").hexdigest())

@@ -1,0 +1,19 @@
+"""The verdict, for a terminal."""
+
+from ied.pages.markup import printable
+from lab.explain.verdict import Verdict, trip_facts
+from lab.explain.wording import grouped, listed
+
+
+def verdict_text(verdict: Verdict) -> str:
+    evidence = verdict.evidence
+    lines = [f"{verdict.headline}.", verdict.sentence, ""]
+    for place, (trip, reason) in enumerate(verdict.trips):
+        lines.append(f"Trip: {trip_facts(evidence, trip)} {reason.sentence if place else ''}".rstrip())
+    lines += [f"Located fault: {fault.text}" for fault in verdict.faults]
+    restraints = grouped((each.unit, each.text) for each in verdict.restraints)
+    lines += [f"{listed(units)}: {text}" for text, units in restraints.items()]
+    if evidence.replay and evidence.replay.checks:
+        lines.append(evidence.replay.verdict)
+    lines += [f"Note: {caution}" for caution in verdict.cautions]
+    return printable("\n".join(lines))

@@ -1,0 +1,28 @@
+"""Lists, times and quantities as the report spells them."""
+
+from collections.abc import Iterable
+
+
+def listed(names: Iterable[str], last: str = "and") -> str:
+    *others, final = [*names] or [""]
+    return f"{', '.join(others)} {last} {final}" if others else final
+
+
+def moment(time_s: float) -> str:
+    return f"{time_s:.3f} s"
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds * 1000:.0f} ms" if seconds < 0.9995 else f"{seconds:.2f} s"
+
+
+def ohms(resistance: float) -> str:
+    return f"{resistance:.0f} Ω" if resistance < 1000 else f"{resistance / 1000:.2f} kΩ"
+
+
+def grouped(pairs: Iterable[tuple[str, str]]) -> dict[str, list[str]]:
+    """From (name, text), the names that share each text."""
+    groups: dict[str, list[str]] = {}
+    for name, text in pairs:
+        groups.setdefault(text, []).append(name)
+    return groups
