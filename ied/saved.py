@@ -45,8 +45,11 @@ class InForce:
         return overrides_of(self.entries)
 
 
-def load_in_force(station: scl.Station, ied_name: str, state_dir: Path) -> InForce:
-    """The relay as it is to run: the station file, with the saved settings that still stand."""
+def load_in_force(station: scl.Station, ied_name: str, state_dir: Path, store: bool = True) -> InForce:
+    """The relay as it is to run: the station file, with the saved settings that still stand.
+
+    Without `store`, the file of saved settings is only read.
+    """
     path, entries = saved_path(state_dir, ied_name), read_saved(state_dir, ied_name)
     config = load_relay(station, ied_name)
     scl_values = {key: _text(value) for key, value in setting_values(config).items()}
@@ -67,7 +70,7 @@ def load_in_force(station: scl.Station, ied_name: str, state_dir: Path) -> InFor
             config = load_relay(station, ied_name, overrides)
         except (scl.SclError, SettingError, InputError) as error:
             raise InputError(f"{path}: the saved settings do not fit the station file: {error}") from None
-    if warnings:
+    if warnings and store:
         with contextlib.suppress(OSError):  # a full disk must not keep the relay from starting
             write_saved(state_dir, ied_name, entries)
     return InForce(config, entries, scl_values, tuple(warnings))

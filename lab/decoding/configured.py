@@ -68,7 +68,7 @@ class Configured:
             return Match(None, (UNKNOWN,))
         stream = next((s for s in candidates if s in here), candidates[0])
         control = stream.control
-        found = list(_address_differences(message.address, control.address))
+        found = list(address_differences(message.address, control.address))
         if name != stream_name(stream):
             found.append(f"{field} is {name}, the SCL file says {stream_name(stream)}")
         if isinstance(message, goose.Message):
@@ -86,7 +86,7 @@ class Configured:
         return Match(stream, tuple(found), fits and name == stream_name(stream))
 
 
-def _address_differences(seen: Address, configured: Address) -> Iterator[str]:
+def address_differences(seen: Address, configured: Address) -> Iterator[str]:
     if seen.mac != configured.mac and any(seen.mac):  # a Linux cooked capture has no destination
         yield address_difference(seen.mac, configured.appid, configured)
     if seen.appid != configured.appid:

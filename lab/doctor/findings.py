@@ -1,0 +1,80 @@
+"""What a check found, and the words for changing a setting."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from enum import StrEnum
+
+VERSION = 1
+REMAKE = "run `statorguard init` again and restart the relays"
+
+
+class Verdict(StrEnum):
+    OK = "ok"
+    WARNING = "warning"
+    FAILED = "failed"
+    NOT_CHECKED = "not checked"
+
+
+@dataclass(frozen=True)
+class Finding:
+    check: str  # "SECTION.name", the same from run to run
+    subject: str
+    verdict: Verdict
+    measured: str  # of one that was not checked: why not
+    expected: str = ""
+    mend: str = ""  # of one that was not checked: what would let it be
+
+    @property
+    def section(self) -> str:
+        return self.check.partition(".")[0]
+
+
+@dataclass(frozen=True)
+class Check:
+    """Makes the findings of one check."""
+
+    name: str
+    subject: str
+    expected: str = ""
+
+    def ok(self, measured: str) -> Finding:
+        return self.found(Verdict.OK, measured)
+
+    def warning(self, measured: str, mend: str) -> Finding:
+        return self.found(Verdict.WARNING, measured, mend)
+
+    def failed(self, measured: str, mend: str) -> Finding:
+        return self.found(Verdict.FAILED, measured, mend)
+
+    def unchecked(self, why: str, mend: str = "") -> Finding:
+        return self.found(Verdict.NOT_CHECKED, why, mend)
+
+    def found(self, verdict: Verdict, measured: str, mend: str = "") -> Finding:
+        return Finding(self.name, self.subject, verdict, measured, self.expected, mend)
+
+
+def passed(findings: Sequence[Finding]) -> bool:
+    return all(finding.verdict is not Verdict.FAILED for finding in findings)
+
+
+def counts(findings: Sequence[Finding]) -> dict[Verdict, int]:
+    counted = Counter(finding.verdict for finding in findings)
+    return {verdict: counted[verdict] for verdict in Verdict}
+
+
+def to_json(findings: Sequence[Finding]) -> dict[str, object]:
+    return {
+        "version": VERSION,
+        "ok": passed(findings),
+        "counts": counts(findings),
+        "findings": [asdict(finding) for finding in findings],
+    }
+
+
+def set_setting(unit: str, key: str, value: float) -> str:
+    return f"put `{key} = {value:.4g}` under [unit.settings] of {unit} in plant.toml, {REMAKE}"
+
+
+def set_plant_data(line: str, unit: str = "") -> str:
+    return f"put `{line}` {f'in the [[unit]] of {unit} in' if unit else 'at the top of'} plant.toml, {REMAKE}"

@@ -1,0 +1,100 @@
+"""One unit as the doctor saw it: its settings, its phasors, and who shares its bus."""
+
+import cmath
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from elements.network import BusSettings, UnitSettings
+from elements.phasors import InputSettings
+from ied import model
+from ied.config import RelayConfig
+from lab.doctor.readings import Readings, read_phasors
+from lab.doctor.rehearsal import Rehearsal
+
+
+@dataclass(frozen=True)
+class Neighbour:
+    """A peer on the bus."""
+
+    unit: UnitSettings
+    vg3: float | None = None  # per unit, as it publishes it
+    vt3: float | None = None
+    vg3_per_vt3: complex | None = None  # needs no common angle, since VT3 is the bus's
+
+
+@dataclass(frozen=True)
+class Machine:
+    config: RelayConfig
+    readings: Readings
+    closed: bool | None
+    neighbours: tuple[Neighbour, ...]
+    doubt: str = ""  # why it is not sure which units are joined
+
+    @property
+    def bus(self) -> BusSettings:
+        return self.config.settings(model.BUS, BusSettings)
+
+    @property
+    def unit(self) -> UnitSettings:
+        return self.config.settings(model.UNIT, UnitSettings)
+
+    @property
+    def name(self) -> str:
+        return self.unit.name or self.config.name
+
+    @property
+    def corrections(self) -> InputSettings:
+        return self.config.settings(model.METERING, InputSettings)
+
+    @property
+    def speed(self) -> float:
+        return (self.readings.hz or 0.0) / self.bus.frequency_hz
+
+    def binds(self, name: str) -> bool:
+        return name in self.config.node(model.METERING).inputs
+
+    def lacks(self, *names: str) -> str:
+        """Why one of these channels has no phasor; empty if all have."""
+        for name in names:
+            if name not in self.readings.first.values:
+                return f"{name} has too few good samples" if self.binds(name) else f"{name} is not bound"
+        return ""
+
+
+def polar(value: complex) -> str:
+    return f"{abs(value):#.3g} at {round(math.degrees(cmath.phase(value)))}°"
+
+
+def machine_of(rehearsal: Rehearsal) -> Machine:
+    relay, last = rehearsal.relay, rehearsal.looks[-1]
+    config = relay.config
+    nominal_hz = config.settings(model.BUS, BusSettings).frequency_hz
+    rate = next((control.rate for control in config.streams.values()), round(80 * nominal_hz))
+    injection = config.find(model.INJECTION)
+    tones = dict.fromkeys(
+        (*(injection.settings.frequencies if injection else ()), *config.other_injection_hz)
+    )
+    readings = read_phasors(rehearsal.samples, relay.channel_names, rate, nominal_hz, list(tones))
+
+    joined = [index for index, peer in enumerate(last.peers) if peer.on_bus and last.closed is not False]
+    neighbours = []
+    for index in joined:
+        heard = [(look.peers[index].vg3_phasor, look.peers[index].vt3_phasor) for look in rehearsal.looks]
+        pairs = np.array([(vg3 / vt3, vt3) for vg3, vt3 in heard if vg3 is not None and vt3])
+        peer = last.peers[index]
+        if len(pairs) and peer.vg3 is not None:
+            ratio = complex(np.median(pairs[:, 0].real), np.median(pairs[:, 0].imag))
+            neighbours.append(Neighbour(peer.unit, peer.vg3, float(np.median(np.abs(pairs[:, 1]))), ratio))
+        else:
+            neighbours.append(Neighbour(peer.unit, peer.vg3))
+
+    doubt = ""
+    known = [look for look in rehearsal.looks if look.closed is not None]
+    known = [look for look in known if all(peer.position_known for peer in look.peers)]
+    if last.closed is None or not all(last.peers[index].position_known for index in joined):
+        doubt = "a breaker's position is unknown"
+    elif len({(look.closed, *(peer.on_bus for peer in look.peers)) for look in known}) > 1:
+        doubt = "a breaker moved while listening"
+    return Machine(config, readings, last.closed, tuple(neighbours), doubt)

@@ -1,0 +1,39 @@
+"""statorguard doctor"""
+
+import shutil
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from statorguard.console import print_json, warn
+
+
+def command(
+    station: Annotated[Path | None, typer.Argument(help="The station file, or plant.toml.")] = None,
+    ied: Annotated[str | None, typer.Option(help="The relay's IED name in the station file.")] = None,
+    interface: Annotated[
+        list[str] | None, typer.Option(help="The process bus interface; twice for PRP.")
+    ] = None,
+    capture: Annotated[Path | None, typer.Option(help="Judge a pcap or pcapng file instead.")] = None,
+    seconds: Annotated[
+        float, typer.Option(help="How long to listen, or how much of a capture: 1 to 60.")
+    ] = 4,
+    state_dir: Annotated[
+        Path | None,
+        typer.Option(help="The relay's, with its saved settings.", show_default="as for run"),
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Check this PC, its interface, the streams and the wiring, and say how to mend them. It only listens."""
+    from lab.doctor.examination import Request, examine
+    from lab.doctor.findings import passed, to_json
+    from statorguard.doctor_view import format_findings
+
+    findings = examine(Request(station, ied, interface or (), capture, seconds, state_dir), warn)
+    if as_json:
+        print_json(to_json(findings))
+    else:
+        print(format_findings(findings, min(shutil.get_terminal_size((110, 24)).columns, 120)))
+    if not passed(findings):
+        raise typer.Exit(1)
