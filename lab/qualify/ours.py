@@ -49,7 +49,10 @@ def take_samples(link: Link, asdus: int, turn: Turn) -> Line:
         last = turn.over
         due = max(due + TURN_S, now := time.monotonic())
         time.sleep(due - now)
-        while len(batch := link.receive()):
+        more = True
+        while more:
+            batch = link.receive()
+            more = batch.more
             for frame in batch.frames:
                 receiver.offer(frame, due)
             for frames in batch.blocks:

@@ -11,6 +11,7 @@ import socket
 import struct
 import time
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import goose
 from lab.qualify import libiec, traffic
@@ -30,7 +31,7 @@ class Echo:
     def __init__(self) -> None:
         self._lib = lib = libiec.load()
         request, reply = traffic.REQUEST, traffic.REPLY
-        self._received, self._sent = _members(), _members()
+        self._received, self._sent = members_made_by(lib), members_made_by(lib)
         values = lib.MmsValue_createEmptyArray(len(self._received))
         for index, member in enumerate(self._received):
             lib.MmsValue_setElement(values, index, member)
@@ -63,11 +64,8 @@ class Echo:
     def _polled(self, turn: Turn) -> None:
         """With no second thread and no callback: Python waits on the library's socket."""
         lib, receiver, answer = self._lib, self._receiver, self._answer()
-        wait, tick, handles = (
-            lib.EthernetHandleSet_waitReady,
-            lib.GooseReceiver_tick,
-            lib.EthernetHandleSet_new(),
-        )
+        wait, tick = lib.EthernetHandleSet_waitReady, lib.GooseReceiver_tick
+        handles = lib.EthernetHandleSet_new()
         lib.EthernetHandleSet_addSocket(handles, lib.GooseReceiver_startThreadless(receiver))
         tick(receiver)  # binds the socket
         turn.listening()
@@ -90,12 +88,8 @@ class Echo:
         self._in_its_thread(libiec.native(libiec.CALL_TWO), parameter, turn)
 
     def _answer(self) -> Callable[[], None]:
-        lib, subscriber, publisher, members = (
-            self._lib,
-            self._subscriber,
-            self._publisher,
-            _listed(self._sent),
-        )
+        lib, subscriber, publisher = self._lib, self._subscriber, self._publisher
+        members = _listed(self._sent)
         is_valid, read, write = lib.GooseSubscriber_isValid, lib.MmsValue_toFloat, lib.MmsValue_setFloat
         new_state, publish = lib.GoosePublisher_increaseStNum, lib.GoosePublisher_publish
         source, target, last = self._received[0], self._sent[0], 0.0
@@ -113,7 +107,7 @@ class Echo:
     def _in_its_thread(self, listener: object, parameter: object, turn: Turn) -> None:
         self._lib.GooseSubscriber_setListener(self._subscriber, listener, parameter)
         self._lib.GooseReceiver_start(self._receiver)
-        _idle(turn, GOOSE)
+        idle(turn, GOOSE)
         self._lib.GooseReceiver_stop(self._receiver)
 
 
@@ -132,13 +126,13 @@ def take_samples(turn: Turn) -> Line:
             its.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _QUEUE_BYTES)
         except OSError:
             its.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _QUEUE_BYTES)  # as far as rmem_max allows
-        _idle(turn, SV)
+        idle(turn, SV)
         _, drops = struct.unpack("II", its.getsockopt(_SOL_PACKET, _STATISTICS, 8))
     lib.SVReceiver_stop(receiver)
     return {"samples": seen.value if listener else None, "kernel_drops": drops}
 
 
-def _idle(turn: Turn, ethertype: int) -> None:
+def idle(turn: Turn, ethertype: int) -> None:
     """The library's thread binds its socket at the first frame, and is deaf meanwhile. So it is sent one first."""
     with socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0) as own:
         while not (turn.over or _is_bound()):
@@ -164,8 +158,9 @@ def _packet_sockets() -> Iterator[socket.socket]:
                 yield socket.socket(fileno=os.dup(number))
 
 
-def _members() -> list[int]:
-    lib, members = libiec.load(), []
+def members_made_by(lib: Any) -> list[Any]:
+    """The data set's values, made through ctypes or through SWIG."""
+    members = []
     for shape, value in zip(traffic.SHAPE, (0.0, *traffic.STEADY), strict=True):
         if shape == "Quality":
             members.append(lib.MmsValue_newBitString(13))

@@ -38,8 +38,7 @@ def plant_of(units: int = len(UNITS)) -> Plant:
 
 def build(stage: Stage, relays: Sequence[str], others: Sequence[str]) -> tuple[Path, tuple[RelayConfig, ...]]:
     """The station file, and a LAN with an interface for the plant, for each relay that runs, and for others."""
-    path = stage.directory / "station.scd"
-    path.write_bytes(_with_states_published(build_station(plant_of())))
+    path = write_station(stage.directory)
     configs = load_station(path)
     stage.network.add_lan("lan", [PLANT_PORT, *relays, *others])
     # A real interface drops the streams that nobody asked for. A virtual one does not, so the switch must.
@@ -55,9 +54,9 @@ def build(stage: Stage, relays: Sequence[str], others: Sequence[str]) -> tuple[P
     return path, configs
 
 
-def _with_states_published(scd: bytes) -> bytes:
+def write_station(directory: Path) -> Path:
     """`init` leaves the block and the pickup to MMS. This adds them to the trip GOOSE, as an engineer would."""
-    root = etree.fromstring(scd)
+    root = etree.fromstring(build_station(plant_of()))
     members = (
         {"prefix": "G3", "lnClass": "PHIZ", "doName": "G3NBlk", "daName": "stVal"},
         {"prefix": "G1", "lnClass": "PTOV", "doName": "Str", "daName": "general"},
@@ -67,7 +66,9 @@ def _with_states_published(scd: bytes) -> bytes:
             etree.SubElement(
                 data_set, data_set[0].tag, {"ldInst": "PROT", "lnInst": "1", "fc": "ST"} | member
             )
-    return etree.tostring(root, xml_declaration=True, encoding="UTF-8")
+    path = directory / "station.scd"
+    path.write_bytes(etree.tostring(root, xml_declaration=True, encoding="UTF-8"))
+    return path
 
 
 def published(config: RelayConfig, ref: str) -> tuple[str, int]:

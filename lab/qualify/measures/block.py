@@ -11,8 +11,10 @@ from contextlib import closing
 import goose
 from ied.config import RelayConfig
 from lab.bench import Bench
-from lab.qualify import station, traffic
+from lab.qualify import echo, station, traffic
 from lab.qualify.child import PATIENCE_S as START_S
+from lab.qualify.child import Child
+from lab.qualify.device import begin_turn
 from lab.qualify.figures import Outcome, none_of, spread
 from lab.qualify.stage import Stage
 from lab.scenario import Scenario
@@ -25,6 +27,7 @@ TARGET_MS = 1.2
 PATIENCE_S = 1.0
 QUIET_S = (0.02, 0.04)  # before each change: a span of many turns of the relay and the plant
 _ASLEEP_S = 0.004  # after it, before this process looks for the answer
+_MOST_MISSED = 5
 _RISE = 10  # times the peer's healthy VG3
 _VG3 = "PROT/ExchGAPC1.VG3.mag.f"
 
@@ -92,41 +95,59 @@ class Peers:
 
 
 def measure(stage: Stage) -> Outcome:
-    name = station.UNITS[0]
+    name, number, dice = station.UNITS[0], 30 if stage.options.quick else 200, random.Random(0)
     path, configs = station.build(stage, [name], ["peers"])
+    stage.network.add_cable(traffic.INTERFACE)
     relay = station.start_relay(stage, path, name, stage.cpu)
+    bare = stage.start_device("our responder", "lab.qualify.ours", work="echo")
     plant = station.start_plant(stage, path, {"duration_s": 3600})
-    number, dice = 30 if stage.options.quick else 200, random.Random(0)
-    delays: list[float] = []
-    missed = spoilt = 0
-    with (
-        closing(RawLink("peers", ethertypes=[])) as link,
-        closing(RawLink(switch_port(name), ethertypes=[GOOSE])) as tap,
-    ):
-        peers = Peers(configs, link, tap)
-        station.await_relay(stage, relay)
-        plant.ask({})
-        stage.take_other_cpu()
-        peers.wait_for(None, 1.0)
-        while len(delays) + missed < number and missed < 5:
-            if not peers.wait_for(False, START_S) or spoilt > number:
-                relay.heard()
-                raise relay.failure("does not release its 64G3N block: this PC is too busy to run it")
-            peers.wait_for(None, dice.uniform(*QUIET_S))
-            delay = peers.rise()
-            if delay is None:
-                missed += 1
-            elif delay > 0:
-                delays.append(delay * 1e3)
-            else:  # it blocked for another cause, as when this process was held up and the peers fell silent
-                spoilt += 1
-            relay.heard()
-            stage.progress(len(delays) / number)
+
+    def link(interface: str, *ethertypes: int) -> RawLink:
+        return stage.stack.enter_context(closing(RawLink(interface, ethertypes=ethertypes)))
+
+    peers = Peers(configs, link("peers"), link(switch_port(name), GOOSE))
+    asker, tap = link(switch_port(traffic.INTERFACE)), link(switch_port(traffic.INTERFACE), GOOSE)
+    station.await_relay(stage, relay)
+    begin_turn(bare)
+    plant.ask({})
+    # From the relay's own CPU, no frame could be sent while the relay is in a turn.
+    stage.take_other_cpu()
+    peers.wait_for(None, 1.0)
+    delays: list[float | None] = []
+    for request in echo.requests(number, dice):
+        asker.send(request)
+        time.sleep(_ASLEEP_S)
+        _await_release(peers, relay)
+        peers.wait_for(None, dice.uniform(*QUIET_S))
+        delays.append(peers.rise())
+        relay.heard()
+        stage.progress(len(delays) / number)
+        if delays.count(None) == _MOST_MISSED:
+            break
+    echoes = echo.Replies()
+    echoes.add(echo.collect(tap, len(delays)))
+    return judge(delays, echoes)
+
+
+def judge(delays: Sequence[float | None], echoes: echo.Replies) -> Outcome:
+    """A block before its cause had another one, such as peers that were held up, and does not count."""
+    caused = [delay * 1e3 for delay in delays if delay is not None and delay > 0]
     figures = [
-        spread("delay", "a peer's VG3 to our 64G3N block", delays, "ms").held_to("under", TARGET_MS),
-        none_of("missed", "blocks that never came", missed),
+        spread("delay", "a peer's VG3 to our 64G3N block", caused, "ms").held_to("under", TARGET_MS),
+        spread("echo", "a bare echo, woken the same way", [us / 1e3 for us in echoes.delays_us], "ms"),
+        none_of("missed", "blocks that never came", delays.count(None)),
     ]
-    return Outcome("GOOSE in to GOOSE out, through a running relay", figures, details={"repeated": spoilt})
+    return Outcome("GOOSE in to GOOSE out, through a running relay", figures)
+
+
+def _await_release(peers: Peers, relay: Child) -> None:
+    deadline = time.monotonic() + START_S
+    while not peers.wait_for(False, PATIENCE_S):
+        relay.heard()
+        if relay.ended:
+            raise relay.failure("ended early")
+        if time.monotonic() > deadline:
+            raise relay.failure("does not release its 64G3N block: this PC is too busy to run it")
 
 
 def _healthy_values(configs: Sequence[RelayConfig]) -> dict[str, tuple[goose.Data, ...]]:
