@@ -1,9 +1,12 @@
 """What each address of a relay's web page answers."""
 
+import contextlib
 import io
 import json
 import re
 import threading
+import time
+import weakref
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import UTC, datetime
@@ -21,6 +24,8 @@ from ied.watch.trend import Point, Trend
 JSON, CSV, BYTES = "application/json", "text/csv; charset=utf-8", "application/octet-stream"
 NOT_FOUND = Response.refusal(HTTPStatus.NOT_FOUND, "there is no such page or file")
 LONGEST_SPAN_S = 366 * 86400
+MAX_DOWNLOADS = 4  # each holds memory for as long as its client takes
+_REST = 2  # times as long as the work took, so that the disk routes use a third of a core at most
 _PAGE = Path(__file__).with_name("page")
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 _CHUNK_BYTES = 65536
@@ -41,7 +46,8 @@ def page_file(path: str) -> Response | None:
 class Site:
     def __init__(self, board: Board, trend: Trend, state_dir: Path | None) -> None:
         self._board, self._trend, self._state_dir = board, trend, state_dir
-        self._busy = threading.Lock()  # one client at a time reads the disk or compresses
+        self._busy = threading.Lock()
+        self._downloads = threading.Semaphore(MAX_DOWNLOADS)
 
     def respond(self, path: str, query: Mapping[str, str]) -> Response:
         match path:
@@ -78,14 +84,14 @@ class Site:
         return iter_events(self._state_dir) if self._state_dir else self._board.events()
 
     def _records(self) -> list[StoredRecord]:
-        with self._busy:
+        with self._turn():
             return list_records(self._state_dir) if self._state_dir else []
 
     def _chart(self, span: str) -> Response:
         if not (re.fullmatch("[0-9]{1,9}", span) and 0 < int(span) <= LONGEST_SPAN_S):
             return Response.refusal(HTTPStatus.BAD_REQUEST, f"span_s must be from 1 to {LONGEST_SPAN_S}")
         until = self._board.document().get("utc")
-        with self._busy:
+        with self._turn():
             points = self._trend.chart(until, int(span)) if until else []
         return as_json({"until": until, "span_s": int(span), "points": [point._asdict() for point in points]})
 
@@ -100,22 +106,38 @@ class Site:
         for record in self._records():
             files = [file for file in record.files if not file.is_symlink()]
             if name == f"{record.name}.zip":
-                return Response(self._in_turn(_zipped(files)), "application/zip", headers=_saved_as(name))
+                return self._download(_zipped(files), "application/zip", _saved_as(name))
             for file in files:
                 if name == file.name:
                     size = {"Content-Length": str(file.stat().st_size)}
-                    return Response(_chunks(file), BYTES, headers=_saved_as(name) | size)
+                    return self._download(_chunks(file), BYTES, _saved_as(name) | size)
         return NOT_FOUND
 
     def _lines(self, name: str, content_type: str, lines: Iterator[str]) -> Response:
         texts = iter(lambda: "".join(f"{line}\n" for line in islice(lines, _CHUNK_LINES)), "")
-        body = self._in_turn(text.encode(errors="replace") for text in texts)
-        return Response(body, content_type, headers=_saved_as(f"{self._board.ied}-{name}"))
+        parts = (text.encode(errors="replace") for text in texts)
+        return self._download(parts, content_type, _saved_as(f"{self._board.ied}-{name}"))
+
+    def _download(self, parts: Iterator[bytes], content_type: str, headers: Mapping[str, str]) -> Response:
+        if not self._downloads.acquire(timeout=1):
+            why = f"{MAX_DOWNLOADS} downloads are running; try again"
+            return Response.refusal(HTTPStatus.SERVICE_UNAVAILABLE, why, {"Retry-After": "5"})
+        body = self._in_turn(parts)
+        weakref.finalize(body, self._downloads.release)  # also if it is never read, as for HEAD
+        return Response(body, content_type, headers=headers)
+
+    @contextlib.contextmanager
+    def _turn(self) -> Iterator[None]:
+        """One client at a time works on the disk."""
+        with self._busy:
+            began = time.thread_time()
+            yield
+            time.sleep(_REST * (time.thread_time() - began))
 
     def _in_turn(self, parts: Iterator[bytes]) -> Iterator[bytes]:
         """Holds the lock while a part is made, and not while a slow client takes it."""
         while True:
-            with self._busy:
+            with self._turn():
                 part = next(parts, None)
             if part is None:
                 return

@@ -1,7 +1,16 @@
+import contextlib
+import itertools
+import os
+import signal
+import sys
+
+import pytest
+
 from ied.history import read_events
 from ied.live import archivist as module
 from ied.live.archivist import KEPT_LINES, Archivist
 from ied.live.entries import Entry
+from ied.live.journal import Journal, JournalOptions
 from support.watching import until
 
 
@@ -23,3 +32,25 @@ def test_a_failing_disk_raises_an_alarm_and_later_gets_the_trip_and_the_latest(t
     trip, *kept, lost = read_events(tmp_path)
     assert (trip.signal, [entry.value for entry in kept]) == ("trip", list(range(1000 - KEPT_LINES, 1000)))
     assert (lost.signal, lost.value) == ("log.lost", 1000 - KEPT_LINES)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the live relay needs Linux")
+def test_what_a_killed_scribe_had_logged_but_not_stored_is_stored_by_the_next(tmp_path):
+    (tmp_path / "events").touch()
+    log, ticks = tmp_path / "log", itertools.count()
+    journal = Journal(JournalOptions("G1", tmp_path / "COMTRADE", log=log, state_dir=tmp_path, web="off"))
+
+    def logged(text):
+        journal.poll(next(ticks) * 0.05, 1.7e9)
+        return text in log.read_text()
+
+    with contextlib.closing(journal):
+        journal.write(Entry(1.7e9, 0, "G1", "trip", True, "TRIP"))
+        until(lambda: logged("alarm.events on"))
+        os.kill(journal.pid, signal.SIGKILL)
+        until(lambda: logged("alarm.scribe off"))
+        (tmp_path / "events").unlink()
+        until(lambda: logged("alarm.events off"))
+    assert (
+        [entry.signal for entry in read_events(tmp_path)].count("trip") == 1 == log.read_text().count("TRIP")
+    )

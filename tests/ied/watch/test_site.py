@@ -12,7 +12,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from ied.live.entries import Entry
 from ied.watch.board import STALE_S, Board
 from ied.watch.metrics import exposition
-from ied.watch.site import Site
+from ied.watch.site import MAX_DOWNLOADS, Site
 from ied.watch.tally import Tally
 from ied.watch.trend import Trend
 from support.quick import event, fault, quick_plant
@@ -142,6 +142,14 @@ def test_records_and_events_download_whole(tripped):
         assert lines == json.loads(get(url, "events.json").body)
     assert [row["text"] for row in rows] == [line["text"] for line in lines]
     assert "trip" in {row["signal"] for row in rows}
+
+
+def test_downloads_are_few_at_a_time_and_each_gives_its_place_back(tripped):
+    held = [tripped.site.respond("/events.csv", {}) for _ in range(MAX_DOWNLOADS)]
+    with serving(alive(tripped)) as url:
+        assert (get(url, "trend.csv").status, get(url, "status.json").status) == (503, 200)
+        held.clear()
+        assert {get(url, "events.csv", method).status for method in ["HEAD", "GET"] * MAX_DOWNLOADS} == {200}
 
 
 def test_only_listed_names_are_served(tripped):
