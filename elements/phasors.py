@@ -102,36 +102,43 @@ class PhasorMeter:
         self._estimates: deque[float] = deque(maxlen=5 * TICKS_PER_CYCLE + 1)
         self._last: tuple[complex, float] | None = None  # V1, and how long before its tick the window centred
         self._steps = 0
+        self.window = 0  # how many samples `measure` needs now
         self._tune(bus.frequency_hz)
-        self.fundamentals: list[complex] = []  # of each column, in its own unit, against V1
+        self._first: list[complex] = []
+        self._back = 1 + 0j
 
     @property
-    def window(self) -> int:
-        """How many samples `measure` needs now."""
-        return int(_kernel(self._rate, self._steps).shape[1])
+    def fundamentals(self) -> list[complex]:
+        """Of each column at the last `measure`, in its own unit, against V1."""
+        return [value * self._back for value in self._first]
 
     def _tune(self, frequency_hz: float) -> None:
         self._hz = frequency_hz
         if abs(frequency_hz / _STEP_HZ - self._steps) > 0.75:
             self._steps = round(frequency_hz / _STEP_HZ)
+            self._kernel = _kernel(self._rate, self._steps)
+            self.window = self._kernel.shape[1]
             speed = frequency_hz / self._bus.frequency_hz
             self._leakage1 = self._unit.leakage_correction(speed)
             self._leakage3 = self._unit.leakage_correction(3 * speed)
 
     def measure(self, samples: NDArray[np.float64], bad: Mapping[str, str], dt: float) -> Phasors:
         """`samples` is (window, SIGNALS) and ends `dt` after the last call's. `bad` says why, by signal."""
-        re1, im1, re3, im3 = (_kernel(self._rate, self._steps) @ samples).tolist()
+        re1, im1, re3, im3 = (self._kernel @ samples).tolist()
         first = list(map(complex, re1, im1))
         vn, va, vb, vc, ia, ib, ic, isens, _ = first
         a, aa, third = self._turn, self._turn.conjugate(), self._scale / 3
         v1 = (va + a * vb + aa * vc) * third
 
         now = Phasors(v1=abs(v1))
-        self._judge(now, bad)
+        if bad:
+            self._judge(now, bad)
+        else:
+            now.neutral_bad = now.terminal_bad = now.currents_bad = now.sensitive_bad = now.in_bad = ""
         self._track(now, v1, dt)
         back = v1.conjugate() / now.v1 if now.v1 > _TRACKING_V1 and not now.terminal_bad else 1 + 0j
         back3 = back * back * back
-        self.fundamentals = [value * back for value in first]
+        self._first, self._back = first, back
         now.v2 = (va + aa * vb + a * vc) * third * back
         now.v0 = (va + vb + vc) * third * back
         now.vn = vn * self._scale * self._leakage1 * back

@@ -1,11 +1,16 @@
 """The elements that the SCL file fits, built from their logical nodes and fed tick by tick."""
 
+from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from elements.bias import BiasSettings
 from elements.injection.protection import InjectionProtection
 from elements.injection.settings import Method
 from elements.network import BusSettings, UnitSettings
+from elements.peers import Peer
 from elements.phasors import PhasorMeter, Phasors
 from elements.scheme import Scheme, SchemeSettings
 from ied import model
@@ -23,6 +28,19 @@ GROUND_NODES = {
 _AT_REST_V1 = 0.002
 
 
+@dataclass(frozen=True, slots=True)
+class _Feed:
+    """Which channels the injection elements get, for as long as the first two fields hold."""
+
+    joined: list[Peer]  # the scheme makes a new list whenever it hears the peers
+    bad: dict[str, str]
+    refusal: str  # why they get none
+    mixer: NDArray[np.float64]
+    has_peers: bool
+    has_source: bool
+    known_ohm: list[float]
+
+
 class Protection:
     def __init__(self, config: RelayConfig, modes: Modes, sampler: Sampler) -> None:
         def running(node_type: model.NodeType) -> Any:
@@ -35,6 +53,7 @@ class Protection:
         self._dt = sampler.tick / sampler.rate
         self._remote = "VR" in sampler.names
         self._sums_peers = differential_ct = False
+        self._feed: _Feed | None = None
         self.meter = PhasorMeter(bus, unit, sampler.rate)
 
         injection = None
@@ -90,23 +109,27 @@ class Protection:
 
     def _inject(self, injection: InjectionProtection, now: Phasors) -> None:
         sampler, scheme = self._sampler, self.scheme
+        bad, feed = sampler.bad(sampler.tick), self._feed
+        if feed is None or feed.joined is not scheme.joined or feed.bad != bad:
+            feed = self._feed = self._plan_feed(bad)
+        if feed.refusal:
+            injection.block(feed.refusal, self._dt)
+            return
+        at_rest = not now.terminal_bad and now.v1 < _AT_REST_V1
+        machine_hz = 0.0 if at_rest else now.frequency_hz
+        inputs = sampler.mixed(feed.mixer)
+        injection.take(inputs, feed.has_peers, feed.has_source, machine_hz, scheme.topology, feed.known_ohm)
+
+    def _plan_feed(self, bad: dict[str, str]) -> _Feed:
+        sampler, scheme = self._sampler, self.scheme
         voltage = "VR" if self._remote else "VN"
         grounded = [peer for peer in scheme.joined if peer.unit.resistance_ohm] if self._sums_peers else []
         others = [f"{peer.unit.name}.IN" for peer in grounded]
-        bad = sampler.bad(sampler.tick)
-        for name in (voltage, "IN", *others):
-            if name in bad or name not in sampler.names:
-                injection.block(bad.get(name) or f"{name} is not bound", self._dt)
-                return
-        if self._remote and not scheme.claim.on_bus:
-            injection.block("the unit is off the bus, where the signal is injected", self._dt)
-            return
-        peers = None
-        for name in others:
-            peers = sampler.latest(name) if peers is None else peers + sampler.latest(name)
-        source = sampler.latest("ISRC") if "ISRC" in sampler.names and "ISRC" not in bad else None
-        at_rest = not now.terminal_bad and now.v1 < _AT_REST_V1
-        machine_hz = 0.0 if at_rest else now.frequency_hz
+        lacking = [name for name in (voltage, "IN", *others) if name in bad or name not in sampler.names]
+        refusal = bad.get(lacking[0]) or f"{lacking[0]} is not bound" if lacking else ""
+        if not refusal and self._remote and not scheme.claim.on_bus:
+            refusal = "the unit is off the bus, where the signal is injected"
+        source = ["ISRC"] if "ISRC" in sampler.names and "ISRC" not in bad else []
+        mixer = sampler.mixer([] if refusal else [[voltage], ["IN"], others, source])
         known_ohm = [peer.unit.resistance_ohm for peer in grounded if peer.position_known]
-        own = sampler.latest(voltage), sampler.latest("IN")
-        injection.update(*own, peers, source, machine_hz, scheme.topology, known_ohm)
+        return _Feed(scheme.joined, bad, refusal, mixer, bool(others), bool(source), known_ohm)

@@ -112,6 +112,8 @@ class Relay:
 
     def receive_block(self, frames: NDArray[np.uint8], now: float) -> None:
         """Take any frames of one length, a row each. Never raises."""
+        if self._sampler.receiver.offer_run(frames, now):
+            return
         if frames.shape[1] >= ethernet.HEAD:
             heads = frames[:, 12:22].tobytes()
             if ethernet.GOOSE.to_bytes(2) not in heads:

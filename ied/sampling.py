@@ -1,7 +1,7 @@
 """The relay's samples: bound channels in one buffer, cut into quarter-cycle ticks, with what is wrong with them."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Protocol
 
 import numpy as np
@@ -53,7 +53,8 @@ class Sampler:
 
         columns = list(dict.fromkeys([*SIGNALS, *self.names]))
         self._column = {name: index for index, name in enumerate(columns)}
-        self._places = np.array([self._column[name] for name in self.names], np.intp)
+        places = [self._column[name] for name in self.names]
+        self._places = slice(len(places)) if places == [*range(len(places))] else np.array(places, np.intp)
         self._unbound = {name: f"{name} is not bound" for name in SIGNALS if name not in self.names}
         self._keep = math.ceil(WINDOW_CYCLES * self.rate / LOWEST_HZ) + 2 * self.tick
         self._buffer = np.zeros((3 * self._keep, len(columns)))
@@ -122,6 +123,17 @@ class Sampler:
     def latest(self, name: str) -> NDArray[np.float64]:
         """The present tick of one channel."""
         return self._buffer[self._end - self.tick : self._end, self._column[name]]
+
+    def mixer(self, sums: Sequence[Sequence[str]]) -> NDArray[np.float64]:
+        """For `mixed`: a row for each sum of channels."""
+        matrix = np.zeros((len(sums), len(self._column)))
+        for row, names in enumerate(sums):
+            matrix[row, [self._column[name] for name in names]] = 1
+        return matrix
+
+    def mixed(self, mixer: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The present tick of those sums."""
+        return np.asarray(mixer.dot(self._buffer[self._end - self.tick : self._end].T))
 
     def bad(self, length: int) -> dict[str, str]:
         """Why, for each signal that has not `length` good samples in a row."""

@@ -1,16 +1,11 @@
 """Entry point: finds the command, and turns errors of input into a message and exit status 2."""
 
-import importlib.util
+import importlib
 import io
 import os
 import sys
 
 import typer
-
-from elements.settings import SettingError
-from ied.errors import InputError
-from scl.errors import SclError
-from wire.errors import WireError
 
 COMMANDS = (
     "demo",
@@ -47,12 +42,14 @@ def _root(version: bool = typer.Option(False, "--version", help="Print the versi
 
 def build_app(arguments: list[str]) -> typer.Typer:
     """The application, with only the named command loaded when there is one."""
-    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+    # Plain help, since loading rich takes longer than all the rest.
+    app = typer.Typer(
+        add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+    )
     app.callback(invoke_without_command=True)(_root)
     for name in arguments[:1] if arguments and arguments[0] in COMMANDS else COMMANDS:
-        if not importlib.util.find_spec(f"statorguard.commands.{name}"):
-            continue
-        app.command(name)(importlib.import_module(f"statorguard.commands.{name}").command)
+        command = importlib.import_module(f"statorguard.commands.{name}").command
+        app.command(name, short_help=(command.__doc__ or "").partition("\n\n")[0])(command)
     return app
 
 
@@ -68,10 +65,22 @@ def main(arguments: list[str] | None = None) -> None:
     except BrokenPipeError:
         _drop_output()
         sys.exit(_READER_GONE)
-    except (InputError, SclError, SettingError, WireError) as error:
-        _fail(str(error))
     except OSError as error:
         _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except Exception as error:
+        if not isinstance(error, _input_errors()):
+            raise
+        _fail(str(error))
+
+
+def _input_errors() -> tuple[type[Exception], ...]:
+    """Imported only when something has been raised, since `scl` brings lxml with it."""
+    from elements.settings import SettingError
+    from ied.errors import InputError
+    from scl.errors import SclError
+    from wire.errors import WireError
+
+    return InputError, SclError, SettingError, WireError
 
 
 def _run(arguments: list[str]) -> None:

@@ -57,7 +57,7 @@ class Aligner:
             while self._arrivals and now - self._arrivals[0][0] >= WAIT_S:
                 self._overdue = self._arrivals.popleft()[1]
             if lead.head > self._cursor:
-                span = self._collect(leader, lead, now)
+                span = self._collect_healthy(leader, now) or self._collect(leader, lead, now)
         self.silent = span is None and (leader is None or lead is None or now - leader.heard >= SILENT_S)
         if self.silent:
             for stream in self._streams:
@@ -136,6 +136,31 @@ class Aligner:
                     stream.ahead_since = math.inf
             stream.grown = False
 
+    def _collect_healthy(self, leader: Stream, now: float) -> Span | None:
+        """`_collect` for the usual case, in which nothing is or was wrong with any stream; else None."""
+        start, end, sequences = self._cursor, math.inf, []
+        synch, clock = leader.synch, leader.grandmaster
+        for stream in self._streams:
+            sequence = stream.sequence
+            if (
+                sequence is None
+                or stream.problem
+                or stream.warning
+                or stream.fresh
+                or (stream is not leader and not (stream.synch == synch != 0 and stream.grandmaster == clock))
+                or stream.ahead_since != math.inf
+                or not sequence.whole_from <= start < sequence.head == sequence.ready
+                or sequence.head < self._overdue
+                or stream.usable_from > start
+                or stream.joined_at > start
+                or stream.clock_from > start
+            ):
+                return None
+            sequences.append(sequence)
+            if sequence.head < end:
+                end = sequence.head
+        return self._hand_out([each.rows(start, int(end), start) for each in sequences], int(end), now)
+
     def _collect(self, leader: Stream, lead: Sequence, now: float) -> Span | None:
         start, end, overdue = self._cursor, lead.head, self._overdue
         refusals = []
@@ -166,12 +191,16 @@ class Aligner:
                     problem = CONFLICT
                 elif same_clock > start:
                     problem = CLOCK_CHANGED
-            if sequence and not stream.fresh:
+            stream.problem = problem
+        return self._hand_out(rows, end, now)
+
+    def _hand_out(self, rows: list[bytes | bytearray], end: int, now: float) -> Span:
+        for stream in self._streams:
+            if (sequence := stream.sequence) and not stream.fresh:
                 stream.unread = end
                 if end - sequence.base > 3 * self._history:
                     sequence.discard(min(end, sequence.head) - self._history)
-            stream.problem = problem
-        restart, self._restart = self._restart, False
+        start, restart, self._restart = self._cursor, self._restart, False
         self._cursor, self._output_at = end, now
         return Span(start, end - start, b"".join(rows), restart)
 

@@ -22,6 +22,7 @@ Frames: TypeAlias = NDArray[np.uint8]
 MAX_STREAMS = 1024
 MAX_LAYOUTS = 8
 _TILE = 128
+_COUNT = np.dtype("V2")
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,6 +42,7 @@ class Layout:
     times: tuple[slice | None, ...]
     samples: tuple[slice, ...]
     stride: int
+    samples_type: np.dtype[np.void]  # of one ASDU's samples, taken whole
 
     def fits(self, frame: bytes) -> bool:
         return len(frame) == self.length and int.from_bytes(frame) & self.mask_number == self.fixed_number
@@ -50,11 +52,22 @@ class Layout:
             return False
         mask, fixed = _tiled(self.mask, self.fixed)
         flat = frames.ravel()
-        for at in range(0, len(flat), len(mask)):
-            part = flat[at : at + len(mask)]
-            if not fixed.startswith((part & mask[: len(part)]).tobytes()):
+        while len(flat) > len(mask):
+            if (flat[: len(mask)] & mask).tobytes() != fixed:
                 return False
-        return True
+            flat = flat[len(mask) :]
+        return fixed.startswith((flat & mask[: len(flat)]).tobytes())
+
+    def run(self, frames: Frames, rate: int) -> tuple[int, bytes] | None:
+        """The first smpCnt and all the samples of contiguous frames that fit, and count on without a gap."""
+        if not self.stride or not self.fits_all(frames):
+            return None
+        shape, strides = (len(frames), len(self.counts)), (self.length, self.stride)
+        counts = np.ndarray(shape, _COUNT, frames, self.counts[0].start, strides).tobytes()
+        first = counts[0] << 8 | counts[1]
+        if counts != count_bytes(rate, first, len(counts) // 2):
+            return None
+        return first, np.ndarray(shape, self.samples_type, frames, self.samples[0].start, strides).tobytes()
 
     def field(self, frames: Frames, span: slice, dtype: Any) -> NDArray[Any]:
         """A view, shaped (frames, ASDUs), of what lies at `span` in the first ASDU of contiguous frames."""
@@ -115,6 +128,7 @@ def learn(frame: bytes) -> Layout:
         times=times,
         samples=samples,
         stride=steps.pop() if regular else 0,
+        samples_type=np.dtype(f"V{samples[0].stop - samples[0].start if samples else 0}"),
     )
 
 

@@ -18,6 +18,8 @@ from wire.errors import FrameError
 _UNUSABLE = SampleQuality.QUESTIONABLE | SampleQuality.OVERFLOW | SampleQuality.FAILURE
 _FEW = 3  # so few frames are quicker taken one by one
 _HINT_INTERVAL_S = 0.25
+_WORD = np.dtype(">i4")
+_HEAD = np.dtype(f"S{ethernet.HEAD}")
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,6 +53,7 @@ class Receiver:
             address = stream.control.address
             self._routes.setdefault((ethernet.SV, address.mac, address.appid), []).append(stream)
         self._stranger_at = -np.inf
+        self._latest: dict[bytes, Stream] = {}  # by a frame's head: who took the last run like it
 
         order = list(dict.fromkeys([channel.svcb_ref for channel in channels] + list(self.streams)))
         ordered = [self.streams[name] for name in order]
@@ -103,6 +106,11 @@ class Receiver:
                 return
         self._refuse(frame, key, 1, now)
 
+    def offer_run(self, frames: Frames, now: float) -> bool:
+        """The short way: take frames of one length if they all carry on one stream. False if they do not."""
+        stream = self._latest.get(frames[:1, : ethernet.HEAD].tobytes())
+        return stream is not None and frames.flags.c_contiguous and stream.offer_run(frames, now)
+
     def offer_block(self, frames: Frames, now: float) -> None:
         """Take any frames of one length, in order of arrival. Never raises."""
         if len(frames) <= _FEW or frames.shape[1] < ethernet.HEAD:
@@ -110,17 +118,18 @@ class Receiver:
                 self.offer(row.tobytes(), now)
             return
         frames = np.ascontiguousarray(frames)
-        heads = np.ndarray(len(frames), f"V{ethernet.HEAD}", frames, 0, frames.shape[1:])
-        joined = heads.tobytes()
-        head = joined[: ethernet.HEAD]
-        if joined == head * len(frames):
+        heads = np.ndarray(len(frames), _HEAD, frames, 0, frames.shape[1:])
+        if heads.tobytes() == (head := heads[:1].tobytes()) * len(frames):
             self._offer_alike(frames, head, now)
             return
-        groups: dict[bytes, list[int]] = {}
-        for number, head in enumerate(heads.tolist()):
-            groups.setdefault(head, []).append(number)
-        for head, numbers in groups.items():
-            self._offer_alike(frames.take(numbers, axis=0), head, now)
+        order = heads.argsort(kind="stable")  # which keeps each stream's own order
+        frames, heads = frames.take(order, axis=0), heads.take(order)
+        ends = (heads[1:] != heads[:-1]).nonzero()[0].tolist()
+        joined, first = heads.tobytes(), 0
+        for last in (*ends, len(frames) - 1):
+            head = joined[first * ethernet.HEAD : (first + 1) * ethernet.HEAD]
+            self._offer_alike(frames[first : last + 1], head, now)
+            first = last + 1
 
     def pull(self, now: float) -> Block | None:
         """The samples that are newly aligned. Call it until it gives None."""
@@ -144,6 +153,9 @@ class Receiver:
         if len(frames) > _FEW:
             for stream in streams:
                 if stream.offer_run(frames, now):
+                    if len(self._latest) > 2 * len(self.streams):
+                        self._latest.clear()
+                    self._latest[head] = stream
                     return
         data, length = frames.tobytes(), frames.shape[1]
         for at in range(0, len(data), length):
@@ -172,7 +184,7 @@ class Receiver:
                 stream.explain(f"svID is {found}, the SCL file says {stream.control.sv_id}", now)
 
     def _scale(self, span: Span) -> Block:
-        words = np.frombuffer(span.rows, ">i4").take(_positions(self._places, span.number)).astype(np.int32)
+        words = np.frombuffer(span.rows, _WORD).take(_positions(self._places, span.number)).astype(np.int32)
         values = words[0] * self._scales
         faults = words[1] & self._refused
         if columns := self._floats:

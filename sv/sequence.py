@@ -30,6 +30,7 @@ class Sequence:
 
     def __init__(self, control: Control, first: int) -> None:
         self.base = self.head = self.ready = first
+        self.whole_from = first  # no row from here on has been missing
         self._rate = control.rate
         self._floats = control.floats
         self._width = control.channels * CHANNEL_BYTES
@@ -42,6 +43,7 @@ class Sequence:
         if gap:
             self._rows += self._blank * gap
             self._state += bytes(gap)
+            self.whole_from = self.head + gap
         elif self.ready == self.head:
             self.ready += number
         self._rows += rows
@@ -141,12 +143,14 @@ class Sequence:
             del self._rows[: number * self._width]
             del self._state[:number]
             self.base += number
+            self.whole_from = max(self.whole_from, self.base)
 
     def shift(self, samples: int) -> None:
         """Renumber by whole seconds."""
         self.base += samples
         self.head += samples
         self.ready += samples
+        self.whole_from += samples
 
 
 def blank_row(control: Control) -> bytes:

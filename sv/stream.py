@@ -13,7 +13,7 @@ from collections import Counter
 from sv import codec
 from sv.codec import Message
 from sv.control import Control
-from sv.layout import Frames, Layout, count_bytes, learn
+from sv.layout import Frames, Layout, learn
 from sv.sequence import WAIT_S, WINDOW_S, Sequence
 from wire.budget import Budget
 from wire.errors import FrameError
@@ -151,14 +151,10 @@ class Stream:
     def offer_run(self, frames: Frames, now: float) -> bool:
         """Take frames at once if they have the current layout and count on without a gap; else False."""
         layout = self._current
-        if layout is None or not layout.stride or not layout.fits_all(frames):
+        if layout is None or (run := layout.run(frames, self.control.rate)) is None:
             return False
-        counts = layout.field(frames, layout.counts[0], "V2").tobytes()
-        count, number = counts[0] << 8 | counts[1], len(counts) // 2
-        if counts != count_bytes(self.control.rate, count, number):
-            return False
-        rows = layout.field(frames, layout.samples[0], f"V{self._width}").tobytes()
-        if reason := self._take(layout, count, rows, number, now):
+        count, rows = run
+        if reason := self._take(layout, count, rows, len(rows) // self._width, now):
             self._dropped[reason] += len(frames)
         return True
 

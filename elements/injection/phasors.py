@@ -56,6 +56,11 @@ class Spectrum:
     has_peers: bool
 
 
+def stack(*inputs: Real | None) -> Real:
+    """The inputs as rows; zeros for one that is absent, which the first is not."""
+    return np.array([np.zeros_like(inputs[0]) if each is None else each for each in inputs], float)
+
+
 class ToneMeter:
     """Decimates the four inputs, and keeps the latest window of them."""
 
@@ -126,37 +131,22 @@ class ToneMeter:
 
     def add(self, voltage: Real, current: Real, peers: Real | None, source: Real | None) -> int:
         """Take samples; return how many evaluation intervals they completed."""
-        if (peers is not None) != self._has_peers:
-            self._has_peers = peers is not None
-            self._raw[_PEERS] = 0
-            self.restart()
-        if source is None:
-            self._source_filled = -STRIDE
-        raw, start = self._raw, self._count
-        size, room = len(voltage), raw.shape[1] - start
-        if size < room:
-            self._count = end = start + size
-            raw[_V, start:end] = voltage
-            raw[_IN, start:end] = current
-            if peers is not None:
-                raw[_PEERS, start:end] = peers
-            if source is not None:
-                raw[_SOURCE, start:end] = source
-            return 0
+        return self.take(stack(voltage, current, peers, source), peers is not None, source is not None)
 
-        intervals = taken = 0
-        while taken < size:
-            part = min(size - taken, raw.shape[1] - self._count)
-            for row, values in enumerate((voltage, current, peers, source)):
-                raw[row, self._count : self._count + part] = (
-                    0 if values is None else values[taken : taken + part]
-                )
-            taken += part
-            self._count += part
-            if self._count == raw.shape[1]:
-                self._decimate()
-                intervals += 1
-        if source is None:
+    def take(self, inputs: Real, has_peers: bool, has_source: bool) -> int:
+        """As `add`, with the four as rows. One that is absent holds zeros."""
+        if has_peers != self._has_peers:
+            self._has_peers = has_peers
+            self.restart()
+        raw, intervals = self._raw, 0
+        while (room := raw.shape[1] - self._count) <= inputs.shape[1]:
+            raw[:, self._count :] = inputs[:, :room]
+            self._count, inputs = raw.shape[1], inputs[:, room:]
+            self._decimate()
+            intervals += 1
+        start, self._count = self._count, self._count + inputs.shape[1]
+        raw[:, start : self._count] = inputs
+        if not has_source:
             self._source_filled = -STRIDE
         return intervals
 

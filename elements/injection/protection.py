@@ -11,7 +11,7 @@ from elements.injection.arcing import ArcingAverage
 from elements.injection.element import InjectionElement, Reading
 from elements.injection.filters import BAND_HZ, Real, choose_window
 from elements.injection.meter import InsulationMeter
-from elements.injection.phasors import Tone, ToneMeter
+from elements.injection.phasors import Tone, ToneMeter, stack
 from elements.injection.settings import AdaptiveSettings, InjectionSettings, Method
 from elements.injection.supervision import BeatDetector, Defect, Supervision
 
@@ -99,10 +99,24 @@ class InjectionProtection:
         without voltage, and None when its speed is unknown. `topology` changes whenever a breaker does.
         `peer_ohm` holds the resistors of the peers whose breakers are known to be closed.
         """
+        peers = peers if self._sums_peers else None
+        inputs = stack(voltage, current, peers, source)
+        self.take(inputs, peers is not None, source is not None, machine_hz, topology, peer_ohm)
+
+    def take(
+        self,
+        inputs: Real,
+        has_peers: bool,
+        has_source: bool,
+        machine_hz: float | None,
+        topology: int,
+        peer_ohm: Sequence[float],
+    ) -> None:
+        """As `update`, with its four inputs as rows. One that is absent holds zeros."""
         samples = self._samples
         self._supervision.peer_ohm = peer_ohm
         if samples is None:
-            self._block(CROWDED if self._settings.frequencies else NO_FREQUENCY, len(voltage) / self._rate)
+            self._block(CROWDED if self._settings.frequencies else NO_FREQUENCY, inputs.shape[1] / self._rate)
             return
         if topology != self._topology:
             if self._topology is not None:
@@ -111,7 +125,7 @@ class InjectionProtection:
                 if not any(defect.blocks for defect in self._evidence):
                     self._supervision.forget_peers()
             self._topology = topology
-        if intervals := samples.add(voltage, current, peers if self._sums_peers else None, source):
+        if intervals := samples.take(inputs, has_peers, has_source):
             dt = intervals * samples.interval_s
             if samples.full:
                 self._filling = FILLING
