@@ -5,7 +5,7 @@ each other anew, and only the other devices are heard as recorded.
 """
 
 import heapq
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -28,6 +28,7 @@ from lab.result import Result
 from lab.station import units_by_order
 
 _BATCH = 4800  # samples that are made into frames at once
+_LAN_S = 0.0002
 
 
 @dataclass(frozen=True)
@@ -68,9 +69,10 @@ def replay_own(
     if observer:
         observer(0.0, relays)
     for time_s, place in heapq.merge(*(player.times(place) for place, player in enumerate(players))):
-        frames = players[place].step()
-        for other in players if not exact else ():
-            other.inbox += frames if other is not players[place] else ()
+        frames = players[place].step(time_s)
+        for other in players:
+            if not exact and other is not players[place]:
+                other.inbox.extend((time_s + _LAN_S, frame) for frame in frames)
         if observer:
             observer(time_s, relays)
     units = {name: (relays.get(name) or Relay(config)).summary() for name, config in by_name.items()}
@@ -96,7 +98,7 @@ class _Player:
         config = setups.configs[0][1]
         self.name, self.relay = config.name, Relay(config)
         self.events: list[Event] = []
-        self.inbox: list[bytes] = []
+        self.inbox: deque[tuple[float, bytes]] = deque()  # with the time of arrival
         self._own, self._tape, self._rate = own, tape, run_rate(own.record)
         self._setups = dict(setups.configs[1:])
         self._modes = {node.ref: node.mode for node in config.nodes}
@@ -120,15 +122,16 @@ class _Player:
             latest = max(latest, (turn.samples - 1) / self._rate + turn.age_s)
             yield self._own.start_s + latest, place
 
-    def step(self) -> list[bytes]:
+    def step(self, at_s: float) -> list[bytes]:
         relay, number = self.relay, self._turn
         samples, now, age_s = self._turns[number]
         self._turn += 1
         time_s = (samples - 1) / self._rate + age_s
         if number in self._setups:
             self._reconfigure(self._setups[number])
-        frames, self.inbox = self.inbox, []
-        for frame in (*frames, *self._speak(number, EPOCH + time_s)):
+        while self.inbox and self.inbox[0][0] <= at_s:
+            relay.receive(self.inbox.popleft()[1], now)
+        for frame in self._speak(number, EPOCH + time_s):
             relay.receive(frame, now)
         for block in self._samples.until(samples):
             relay.receive_block(block, now)

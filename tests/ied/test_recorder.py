@@ -1,5 +1,6 @@
 import os
 import pickle
+import tracemalloc
 from dataclasses import replace
 
 import comtrade
@@ -163,3 +164,28 @@ def test_one_relays_record_alone_still_trips_it_and_says_what_it_lacks(recorded)
     outcome = replay(configs(STATION), [recorded[2]["G2"]])
     assert outcome.result.tripped == ["G2"]
     assert outcome.warnings[0].startswith("G1: the record has no VA, VB, VC, VN")
+
+
+def test_a_pickup_that_is_not_recorded_is_told():
+    rig = Rig()
+    for _ in range(recorder.PICKUP_RECORDS + 2):
+        rig.run(0.6, "64G1.pickup").run(0.1, "64G1.pickup", False)
+    told = [event for event in rig.relay.step(0.0, 0.0).events if event.signal == "record.skipped"]
+    assert [event.value for event in told] == ["64G1.pickup"] * 2
+    rig.run(recorder.PICKUP_RECORD_PERIOD_S, "64G1.pickup").run(0.1, "64G1.pickup", False).run(1)
+    assert len(rig.made) == recorder.PICKUP_RECORDS + 1
+
+
+def test_memory_is_what_the_settings_need_and_a_long_silence_costs_none():
+    tracemalloc.start()
+    try:
+        rig = Rig().run(1)
+        at_first = tracemalloc.get_traced_memory()[0]
+        rig.run(40)
+        rig.index += 86_400 * RATE
+        rig.run(1)
+        assert tracemalloc.get_traced_memory()[0] - at_first < 200_000  # 40 s of samples are 7 MB
+    finally:
+        tracemalloc.stop()
+    (made,) = rig.run(1, "trip").run(1).made
+    assert not np.isnan(made.samples).any()

@@ -1,0 +1,43 @@
+"""Live relays' records and stored events."""
+
+import comtrade
+import pytest
+
+from ied.history import list_records, read_events
+from ied.saved import Saved, write_saved
+from lab.replay import replay
+from lab.station import load_station
+from support.live import RunningPlant, RunningRelay, write_station
+from support.netns import private_network
+from support.quick import quick_plant
+
+
+@private_network
+def test_each_live_record_alone_reproduces_its_decision_and_the_events_outlast_a_kill(network, tmp_path):
+    network.add_lan("lan", ["plant", "G1", "G2"])
+    recorder = {"PreTmms": 2000, "PstTmms": 1000}
+    station = write_station(tmp_path, quick_plant(2, settings={"recorder": recorder}))
+    write_saved(
+        tmp_path / "G2",
+        "G2",
+        {"PROT/G1PTOV1.OpDlTmms": Saved("400", "500", "192.0.2.1", "2026-01-01T00:00:00Z")},
+    )
+    relays, running = [RunningRelay(station, name) for name in ("G1", "G2")], RunningPlant(station)
+    for relay in relays:
+        relay.healthy()
+        relay.status(lambda status: status["armed"] and status["uptime_s"] > 3)
+    running.fault("G2")
+    trip = relays[1].wait_for("trip")
+    paths = [relay.find(lambda line: line["signal"] == "record")["value"] for relay in relays]
+    relays[1].process.kill()
+    relays[1].join()
+
+    outcomes = [replay(load_station(station), list_records(relay.state)[-1].files[:1]) for relay in relays]
+    assert [outcome.reproduced for outcome in outcomes] == [True, True], [each.verdict for each in outcomes]
+    assert "400 in place of 500" in outcomes[1].warnings[1]
+    assert outcomes[1].result.trips[0].report.split("; ")[-1] == trip["text"].split("; ")[-1]
+    assert any(comtrade.load(paths[1]).status[comtrade.load(paths[1]).status_channel_ids.index("G2.trip")])
+    assert [each.utc for each in read_events(relays[1].state) if each.signal == "trip"][0] == pytest.approx(
+        trip["utc"], abs=1e-6
+    )
+    print([each.verdict for each in outcomes])
