@@ -6,6 +6,7 @@ all protocols. So the socket is bound that way, a BPF program picks GOOSE and SV
 
 import contextlib
 import ctypes
+import math
 import mmap
 import select
 import socket
@@ -23,19 +24,19 @@ from wire.link import Batch, Block
 # From <linux/if_packet.h>, <linux/if.h>, <linux/if_arp.h>, <linux/sockios.h> and <linux/filter.h>.
 _ETH_P_ALL = 3
 _SOL_PACKET, _SO_ATTACH_FILTER = 263, 26
-_ADD_MEMBERSHIP, _RX_RING, _STATISTICS, _VERSION, _RESERVE = 1, 5, 6, 10, 12
+_ADD_MEMBERSHIP, _RX_RING, _STATISTICS, _COPY_THRESH, _VERSION, _RESERVE = 1, 5, 6, 7, 10, 12
 _MR_MULTICAST, _MR_PROMISC, _MR_UNICAST = 0, 1, 3
 _TPACKET_V2 = 1
-_STATUS_USER, _STATUS_VLAN_VALID = 0x01, 0x10
+_STATUS_USER, _STATUS_COPY, _STATUS_VLAN_VALID = 0x01, 0x02, 0x10
 _SIOCGIFFLAGS, _SIOCGIFHWADDR, _IFF_UP_AND_RUNNING = 0x8913, 0x8927, 0x41
 _ARPHRD_ETHER, _ARPHRD_LOOPBACK = 1, 772
 _LOAD_HALF, _LOAD_WORD, _JUMP_IF_EQUAL, _RETURN = 0x28, 0x20, 0x15, 0x06
 _PACKET_TYPE, _OUTGOING = 0xFFFFF004, 4
 
-# Bytes of ring for a frame and its header; longer frames arrive cut short. Slots a power of two apart would
-# fight for the same lines of the CPU's cache.
-_SLOT = 1664
-_SLOTS_PER_BLOCK = 32
+_FULL_FRAME = 1584  # a slot of 1,664 bytes
+_LONGEST = 2048  # longer frames arrive cut short
+_SLOT_HEADER = 80
+_CACHE_LINE, _PAGE = 64, mmap.PAGESIZE
 _HEADER = struct.Struct("=I4xIH10xHH")  # of tpacket2_hdr: status, snaplen, mac, vlan_tci, vlan_tpid
 _STAMP = struct.Struct("=16xII")  # sec, nsec
 _IS_READY = bytes(status & _STATUS_USER for status in range(256))  # by the first byte of a slot
@@ -49,7 +50,8 @@ class RawLink:
     """A `wire.link.Link` on a real interface.
 
     `groups` are the destination addresses to receive; None makes the interface promiscuous. `slots` is
-    how many frames can wait to be read. Other programs on the same interface are heard too.
+    how many frames can wait to be read. A smaller `usual_bytes` saves memory and cache; longer frames still
+    arrive, by a slower way with a queue of about 100. Other programs on the same interface are heard too.
     """
 
     def __init__(
@@ -58,11 +60,13 @@ class RawLink:
         groups: Collection[bytes] | None = None,
         ethertypes: Collection[int] = (GOOSE, SV),
         slots: int = 8192,
+        usual_bytes: int = _FULL_FRAME,
     ) -> None:
         self.name = interface
         self._groups = groups
         self._takes_goose = GOOSE in ethertypes
-        self._slots = -(-slots // _SLOTS_PER_BLOCK) * _SLOTS_PER_BLOCK
+        self._slot, per_block = _slot_of(usual_bytes)
+        self._slots = -(-slots // per_block) * per_block
         self._next = 0
         self._lost = 0
         self._socket = _open_socket(interface)
@@ -71,7 +75,7 @@ class RawLink:
             if kind not in (_ARPHRD_ETHER, _ARPHRD_LOOPBACK):
                 raise LinkError(f"{interface} is not an Ethernet interface")
             _attach_filter(self._socket, ethertypes, loopback=kind == _ARPHRD_LOOPBACK)
-            self._ring = _map_ring(self._socket, self._slots)
+            self._ring = _map_ring(self._socket, self._slot, per_block, self._slots)
             self._bind()
         except OSError as error:
             self._socket.close()
@@ -79,8 +83,8 @@ class RawLink:
         except LinkError:
             self._socket.close()
             raise
-        self._bytes: Block = np.frombuffer(self._ring, np.uint8).reshape(self._slots, _SLOT)
-        self._statuses = memoryview(self._ring).cast("I")[:: _SLOT // 4]
+        self._bytes: Block = np.frombuffer(self._ring, np.uint8).reshape(self._slots, self._slot)
+        self._statuses = memoryview(self._ring).cast("I")[:: self._slot // 4]
         self._poll = select.poll()
         self._poll.register(self._socket, select.POLLIN)
 
@@ -112,16 +116,20 @@ class RawLink:
         slots = self._bytes[self._next : self._next + count]
         words, halves = slots.view(np.uint32), slots.view(np.uint16)
         # Frames that can share a block have the same length, place in the slot, and tag or none.
-        layouts = words[:, 3] << 16 | words[:, 2] << 5 | words[:, 0] & _STATUS_VLAN_VALID
+        layouts = words[:, 3] << 16 | words[:, 2] << 5 | words[:, 0] & (_STATUS_VLAN_VALID | _STATUS_COPY)
         if self._takes_goose:
             places = halves[:, 6:7] + _ETHERTYPE_BYTES
             layouts[(np.take_along_axis(slots, places, 1).view(">u2") == GOOSE).any(axis=1)] = 0
+        distinct = dict.fromkeys(layouts.tolist())
+        if any(layout & _STATUS_COPY for layout in distinct):  # they must be fetched in order
+            layouts[layouts & _STATUS_COPY != 0] = 0
+            distinct = dict.fromkeys(layouts.tolist())
         batch = Batch([], [], more)
-        for layout in dict.fromkeys(layouts.tolist()):
+        for layout in distinct:
             members = (layouts == layout).nonzero()[0]
             start, size = layout >> 16, layout >> 5 & 0x7FF
             if not layout or len(members) < _MIN_BLOCK:
-                batch.frames.extend(self._frame((self._next + row) * _SLOT) for row in members.tolist())
+                batch.frames.extend(self._frame((self._next + row) * self._slot) for row in members.tolist())
             elif layout & _STATUS_VLAN_VALID:
                 block = slots[members, start - 4 : start + size]
                 block[:, :12] = block[:, 4:16]
@@ -145,26 +153,27 @@ class RawLink:
             if not statuses[slot] & _STATUS_USER:
                 self._clear_error()
                 return None
-        frame = self._frame(slot * _SLOT)
+        frame = self._frame(slot * self._slot)
         statuses[slot], self._next = 0, following
         return frame
 
     def _take(self) -> tuple[float, bytes]:
         """The next frame, which must have come, and its time."""
-        seconds, nanoseconds = _STAMP.unpack_from(self._ring, self._next * _SLOT)
+        seconds, nanoseconds = _STAMP.unpack_from(self._ring, self._next * self._slot)
         return seconds + nanoseconds * 1e-9, self.next_frame() or b""
 
     def _frame(self, at: int) -> bytes:
-        ring = self._ring
-        status, size, start, tci, tpid = _HEADER.unpack_from(ring, at)
-        at += start
-        if status & _STATUS_VLAN_VALID:
-            return ring[at : at + 12] + _TAG.pack(tpid, tci) + ring[at + 12 : at + size]
-        return ring[at : at + size]
+        status, size, start, tci, tpid = _HEADER.unpack_from(self._ring, at)
+        frame = self._ring[at + start : at + start + size]
+        if status & _STATUS_COPY:  # too long for its slot, so the whole of it waits in the socket
+            self._clear_error()
+            with contextlib.suppress(OSError):
+                frame = self._socket.recv(_LONGEST)
+        return frame[:12] + _TAG.pack(tpid, tci) + frame[12:] if status & _STATUS_VLAN_VALID else frame
 
     def _wait(self, timeout: float) -> int:
         """How many slots from the next are ready, going no further than the ring's end."""
-        ring, first = self._ring, self._next * _SLOT
+        ring, first = self._ring, self._next * self._slot
         if timeout > 0:
             deadline = time.monotonic() + timeout
             while not ring[first] & _STATUS_USER and (left := deadline - time.monotonic()) > 0:
@@ -175,8 +184,8 @@ class RawLink:
         # Each slot that is looked at costs a cache miss, so look only a little further each time.
         count, reach = 0, 2
         while count < _MAX_BATCH:
-            at = first + count * _SLOT
-            ready = ring[at : at + reach * _SLOT : _SLOT].translate(_IS_READY).partition(b"\0")[0]
+            at = first + count * self._slot
+            ready = ring[at : at + reach * self._slot : self._slot].translate(_IS_READY).partition(b"\0")[0]
             count += len(ready)
             if len(ready) < reach:
                 break
@@ -206,7 +215,7 @@ class RawLink:
         return self._socket.fileno()
 
     def close(self) -> None:
-        self._bytes = np.empty((0, _SLOT), np.uint8)
+        self._bytes = np.empty((0, self._slot), np.uint8)
         self._statuses.release()
         with contextlib.suppress(BufferError):  # a traceback may still hold a view of the ring
             self._ring.close()
@@ -236,7 +245,7 @@ def _open_socket(interface: str) -> socket.socket:
 
 def _attach_filter(raw: socket.socket, ethertypes: Collection[int], loopback: bool) -> None:
     """Accept the ethertypes behind the stripped tag and up to two more. Jumps count instructions skipped."""
-    reject, accept = (_RETURN, 0, 0, 0), (_RETURN, 0, 0, _SLOT)
+    reject, accept = (_RETURN, 0, 0, 0), (_RETURN, 0, 0, _LONGEST)
     program = []
     if loopback:  # where each frame passes twice
         program += [(_LOAD_WORD, 0, 0, _PACKET_TYPE), (_JUMP_IF_EQUAL, 0, 1, _OUTGOING), reject]
@@ -252,9 +261,18 @@ def _attach_filter(raw: socket.socket, ethertypes: Collection[int], loopback: bo
     )
 
 
-def _map_ring(raw: socket.socket, slots: int) -> mmap.mmap:
+def _slot_of(usual_bytes: int) -> tuple[int, int]:
+    """A slot's bytes, and how many slots fill whole pages. Slots a power of two apart would fight for the cache."""
+    lines = -(-(min(usual_bytes, _FULL_FRAME) + _SLOT_HEADER) // _CACHE_LINE)
+    slot = (lines + (lines % 4 == 0)) * _CACHE_LINE
+    return slot, _PAGE // math.gcd(slot, _PAGE)
+
+
+def _map_ring(raw: socket.socket, slot: int, per_block: int, slots: int) -> mmap.mmap:
     raw.setsockopt(_SOL_PACKET, _VERSION, _TPACKET_V2)
     raw.setsockopt(_SOL_PACKET, _RESERVE, _TAG.size)
-    request = struct.pack("IIII", _SLOT * _SLOTS_PER_BLOCK, slots // _SLOTS_PER_BLOCK, _SLOT, slots)
-    raw.setsockopt(_SOL_PACKET, _RX_RING, request)
-    return mmap.mmap(raw.fileno(), _SLOT * slots)
+    raw.setsockopt(_SOL_PACKET, _COPY_THRESH, 1)
+    raw.setsockopt(
+        _SOL_PACKET, _RX_RING, struct.pack("IIII", slot * per_block, slots // per_block, slot, slots)
+    )
+    return mmap.mmap(raw.fileno(), slot * slots)

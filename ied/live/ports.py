@@ -5,13 +5,14 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from wire.ethernet import GOOSE, SV
+import sv
+from wire.ethernet import GOOSE, MAX_FRAME, SV
 from wire.link import Batch, Link
 from wire.raw import RawLink
 
-GOOSE_SLOTS, SV_SLOTS, MOST_SV_SLOTS = 4096, 8192, 16384
-_SV_QUEUE_S = 0.5
-_MAX_READS = 20  # empties a full ring, yet ends however fast frames come
+GOOSE_SLOTS, SV_SLOTS, MOST_SV_SLOTS = 4096, 8192, 32768
+_SV_QUEUE_S = 0.5  # of the subscribed streams; a switch that floods brings others too
+_MAX_READS = 40  # empties a full ring, yet ends however fast frames come
 
 
 @dataclass(frozen=True)
@@ -22,9 +23,20 @@ class Port:
     sv: Link
 
 
-def open_port(interface: str, groups: Collection[bytes], sv_frames_per_s: float = 0.0) -> Port:
-    slots = min(max(round(sv_frames_per_s * _SV_QUEUE_S), SV_SLOTS), MOST_SV_SLOTS)
-    return Port(RawLink(interface, groups, [GOOSE], GOOSE_SLOTS), RawLink(interface, groups, [SV], slots))
+def open_port(interface: str, groups: Collection[bytes], streams: Collection[sv.Control] = ()) -> Port:
+    return Port(RawLink(interface, groups, [GOOSE], GOOSE_SLOTS), open_sv(interface, groups, streams))
+
+
+def open_sv(interface: str, groups: Collection[bytes], streams: Collection[sv.Control]) -> RawLink:
+    """With a ring that suits the streams."""
+    wanted = round(sum(control.rate / control.asdus for control in streams) * _SV_QUEUE_S)
+    slots = min(max(wanted, SV_SLOTS), MOST_SV_SLOTS)
+    return RawLink(interface, groups, [SV], slots, max(map(_frame_bytes, streams), default=MAX_FRAME))
+
+
+def _frame_bytes(control: sv.Control) -> int:
+    """With every optional field, a tag and a PRP trailer."""
+    return 48 + control.asdus * (56 + len(control.sv_id) + len(control.dat_set) + 8 * control.channels)
 
 
 class Ports:

@@ -62,8 +62,9 @@ def run_relay(options: RunOptions) -> None:
     config, filed, warnings = _load(options, state_dir)
     with contextlib.ExitStack() as stack:
         notifier = stack.enter_context(contextlib.closing(Notifier()))
-        frames_per_s = sum(control.rate / control.asdus for control in config.streams.values())
-        opened = [open_port(interface, _groups(config), frames_per_s) for interface in options.interfaces]
+        opened = [
+            open_port(interface, _groups(config), config.streams.values()) for interface in options.interfaces
+        ]
         ports = stack.enter_context(contextlib.closing(Ports(opened)))
         relay = Relay(config, ports.mac)
         mms = None

@@ -156,6 +156,48 @@ def test_sv_comes_in_blocks(network):
 
 
 @private_network
+def test_frames_longer_than_usual_arrive_whole_and_in_order(network):
+    network.add_lan("lan", "ab")
+    a, b = RawLink("a"), RawLink("b", ethertypes=[SV], usual_bytes=130)
+    long = [frame(SV, n, 300 + 60 * n, "81008005" * (n % 2)) for n in range(20)]
+    short = [frame(SV, n) for n in range(20)]
+    for pair in zip(long, short, strict=True):
+        assert all(map(a.send, pair))
+    received = collect(b, 40)
+    assert [each for each in received if len(each) > 120] == long
+    assert [each for each in received if len(each) == 120] == short
+
+
+@private_network
+def test_a_batch_says_when_the_end_of_the_ring_cut_it_short(network):
+    network.add_lan("lan", "ab")
+    a, b = RawLink("a"), RawLink("b", slots=32)
+    for expected in ([(20, False)], [(12, True), (8, False)]):
+        for number in range(20):
+            a.send(frame(SV, number))
+        assert [(len(batch := b.receive(10)), batch.more) for _ in expected] == expected
+
+
+@private_network
+def test_frames_can_be_taken_one_at_a_time(network):
+    network.add_lan("lan", "ab")
+    a, b = RawLink("a"), RawLink("b", slots=32)
+    assert b.next_frame() is None
+    for number in range(70):
+        a.send(sent := frame(GOOSE, number, tags="81008005" * (number % 2)))
+        assert b.next_frame(10) == sent
+
+
+@private_network
+def test_sv_from_a_program_on_the_same_interface_comes_in_blocks_too(network):
+    network.add_lan("lan", "a")
+    plant, relay = RawLink("a"), RawLink("a")
+    sent = [frame(SV, number, 126, "81008005") for number in range(10)]
+    assert all(map(plant.send, sent))
+    assert [block.tobytes() for block in relay.receive(10).blocks] == [b"".join(sent)]
+
+
+@private_network
 def test_an_interface_may_go_down_or_be_replaced(network):
     network.add_lan("lan", "ab")
     a, b = RawLink("a"), RawLink("b", [GROUP])
