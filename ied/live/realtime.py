@@ -6,6 +6,7 @@ import os
 import resource
 from dataclasses import dataclass
 
+from ied import heap
 from ied.errors import InputError
 
 _MCL_CURRENT, _MCL_FUTURE = 1, 2
@@ -55,12 +56,10 @@ class Collector:
     """Takes garbage collection away from the interpreter, which would start it in the middle of a turn."""
 
     def __init__(self) -> None:
-        gc.collect()
+        heap.shrink()
         # What is loaded by now is never looked at again, so even a full collection is short.
         gc.freeze()
         gc.disable()
-        if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):  # what reading the station file has freed
-            trim(0)
         self._full_at = 0.0
 
     def idle(self, now: float) -> None:

@@ -15,6 +15,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
+from ied import heap
 from ied.channel import Channel
 from ied.live.archivist import Archivist
 from ied.live.entries import Entry
@@ -123,6 +124,7 @@ class Records:
             else:
                 self._report(Report("record", str(path), f"record written to {path}"))
             self._report(whole.receipt)
+            heap.shrink()
 
     def _fail(self, why: str) -> None:
         text = f"a record could not be written to {self._directory}: {why}; protection goes on"

@@ -10,6 +10,7 @@ import time
 
 import scl
 from elements.settings import SettingError
+from ied import heap
 from ied.channel import Channel
 from ied.errors import InputError
 from ied.mms import channel
@@ -63,6 +64,7 @@ class Service:
             self._take(self._receive(1.0))
         while messages := self._receive(0):
             self._take(messages)
+        heap.shrink()
         self._server.listen()
         self._link.send(Ready(self._settings.overrides, self._settings.config))
         for warning in self._model.warnings[:REFUSALS_A_MINUTE]:
