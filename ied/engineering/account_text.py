@@ -31,11 +31,11 @@ def _describe(group: Sequence[UnitAccount]) -> Iterator[str]:
     yield from _table(list(_settings(unit)))
     yield f"  Cover from the neutral (0 %), with a VG3 of {TYPICAL_VG3 * 100:g} % on each unit"
     rows = [["", *(state.name for state in unit.states)]]
-    for element in sorted({zone.element for state in unit.states for zone in state.zones}, key=_place):
+    for element in sorted({zone.element for state in unit.states for zone in state.zones}, key=element_order):
         zones = (
             next((zone for zone in state.zones if zone.element == element), None) for state in unit.states
         )
-        rows.append([element, *map(_zone, zones)])
+        rows.append([element, *map(zone_text, zones)])
     rows.append(["healthy |VN3/VG3|", *(f"{state.healthy_ratio:.3f}" for state in unit.states)])
     yield from _table(rows)
     yield "  Blind" if unit.blind else "  Blind nowhere, while the injection works"
@@ -69,11 +69,11 @@ def _settings(unit: UnitAccount) -> Iterator[list[str]]:
             yield ["64G3N", text if values["BlkEna"] else "off"]
 
 
-def _place(element: str) -> tuple[bool, bool, str]:
+def element_order(element: str) -> tuple[bool, bool, str]:
     return element.startswith("32S"), element != "64G1", element.replace("64G2N", "64G4")
 
 
-def _zone(zone: Zone | None) -> str:
+def zone_text(zone: Zone | None) -> str:
     if zone is None:
         return "none"
     extent = f"{zone.from_pct:g} to {zone.to_pct:g} %"

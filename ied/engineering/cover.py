@@ -56,7 +56,7 @@ class BlindSpot:
 
 class Cover:
     def __init__(self, config: RelayConfig) -> None:
-        self._config = config
+        self.config = config
         self.bus = config.settings(model.BUS, BusSettings)
         self.units: list[UnitSettings] = [
             n.settings for n in (config.node(model.UNIT), *config.all(model.PEER))
@@ -64,7 +64,7 @@ class Cover:
         self.network = network_of(self.bus, self.units)
 
     def in_service(self, kind: model.NodeType) -> bool:
-        node, bound = self._config.find(kind), self._config.node(model.METERING).inputs.keys()
+        node, bound = self.config.find(kind), self.config.node(model.METERING).inputs.keys()
         if node is None or node.mode is model.Mode.OFF or not bound >= _NEEDS[kind]:
             return False
         if kind is model.DIRECTIONAL:
@@ -80,9 +80,9 @@ class Cover:
         found: dict[tuple[str, float, float], list[str]] = {}
         states = self.states()
         for state in states:
-            usual = _gaps(state.zones)
+            usual = gaps_in(state.zones)
             for when, lost in self._conditions(state):
-                gaps = _gaps([zone for zone in state.zones if zone.element not in lost])
+                gaps = gaps_in([zone for zone in state.zones if zone.element not in lost])
                 for gap in gaps if gaps != usual or not lost else ():
                     found.setdefault((when, *gap), []).append(state.name)
         return [
@@ -102,18 +102,31 @@ class Cover:
             if mismatch := self._blind_mismatch():
                 yield mismatch, {"64G3", "64G2N"}
 
-    def _state(self, name: str) -> State:
-        joined = {OFF_THE_BUS: self.network.off_the_bus(), ALONE: self.network.joined_with(())}.get(
-            name, self.network
+    def joined(self, state: str) -> calculations.Network:
+        """The network in this state of the breakers."""
+        return {OFF_THE_BUS: self.network.off_the_bus(), ALONE: self.network.joined_with(())}.get(
+            state, self.network
         )
+
+    def relay_network(self, state: str) -> network.Network:
+        """The same, in the form that the elements work with."""
+        units = self.units if state == PARALLELED else self.units[:1]
+        return network.Network.of(self.bus, units, self.bus.frequency_hz, state != OFF_THE_BUS)
+
+    def worst_angle(self) -> float:
+        """Of the peers' VG3 against the own, in radians: the one that lowers a healthy VN3 most."""
+        return cmath.phase(calculations.paper_vg3mx(self.network, 0.0))
+
+    def _state(self, name: str) -> State:
+        joined = self.joined(name)
         equal = [1 + 0j] * (len(joined.machines) - 1)
         zones = []
         if self.in_service(model.OVERVOLTAGE):
-            pickup = self._config.node(model.OVERVOLTAGE).settings.pickup_pct
+            pickup = self.config.node(model.OVERVOLTAGE).settings.pickup_pct
             reach = calculations.overvoltage_resistance_reach(joined, pickup / 100)
             zones.append(Zone("64G1", pickup, 100.0, round(reach)))
         if self.in_service(model.THIRD_HARMONIC):
-            ratio = self._config.node(model.THIRD_HARMONIC).settings
+            ratio = self.config.node(model.THIRD_HARMONIC).settings
             blocked = ratio.blocking and equal and ratio.vg3mx < 1
             if ratio.minimum_pct < TYPICAL_VG3 * 100 and not blocked:
                 reach = calculations.neutral_resistance_reach(joined, ratio.pickup, equal)
@@ -124,13 +137,13 @@ class Cover:
             zones.append(Zone("64G2N", 0.0, _pct(reach)))
         # An ungrounded unit takes its injection from the bus.
         if self.in_service(model.INJECTION) and (name != OFF_THE_BUS or self.units[0].resistance_ohm):
-            zones.append(Zone("64S", 0.0, 100.0, self._config.node(model.INJECTION).settings.trip_ohm))
-        if name == PARALLELED and staggers(self._config) and self.in_service(model.DIRECTIONAL):
+            zones.append(Zone("64S", 0.0, 100.0, self.config.node(model.INJECTION).settings.trip_ohm))
+        if name == PARALLELED and staggers(self.config) and self.in_service(model.DIRECTIONAL):
             zones += self._directional_zones()
         return State(name, round(abs(calculations.healthy_ratio(joined, equal)), 3), tuple(zones))
 
     def _directional_zones(self) -> Iterator[Zone]:
-        settings = self._config.node(model.DIRECTIONAL).settings
+        settings = self.config.node(model.DIRECTIONAL).settings
         current = settings.current_ma / 1000 * settings.ct_ratio
         for element, admittance, threshold in (
             ("32S forward", calculations.forward_admittance(self.network), settings.forward_ms),
@@ -145,17 +158,16 @@ class Cover:
         """With each peer's VG3 at `mismatch` times the own."""
         if not self.in_service(model.DIFFERENTIAL):
             return 0.0
-        settings = self._config.node(model.DIFFERENTIAL).settings
+        settings = self.config.node(model.DIFFERENTIAL).settings
         if vg3 * 100 <= settings.minimum_pct:
             return 0.0
-        units = self.units if state == PARALLELED else self.units[:1]
-        joined = network.Network.of(self.bus, units, self.bus.frequency_hz, state != OFF_THE_BUS)
-        return Differential(settings).reach(joined, [vg3, *[vg3 * mismatch] * (len(units) - 1)])
+        joined = self.relay_network(state)
+        return Differential(settings).reach(joined, [vg3, *[vg3 * mismatch] * (len(joined.neutral3) - 1)])
 
     def _needed_reach(self) -> float:
         """How far from the neutral the third harmonic must see to meet 64G1."""
         in_service = self.in_service(model.OVERVOLTAGE)
-        return self._config.node(model.OVERVOLTAGE).settings.pickup_pct / 100 - 1e-9 if in_service else 1e-9
+        return self.config.node(model.OVERVOLTAGE).settings.pickup_pct / 100 - 1e-9 if in_service else 1e-9
 
     def _least_vg3_pct(self, state: State) -> float:
         levels = (step / 10 for step in range(1, 101))
@@ -166,16 +178,16 @@ class Cover:
         )
         least = next(reaching, 10.0)
         if any(zone.element == "64G3" for zone in state.zones):
-            return float(min(least, self._config.node(model.THIRD_HARMONIC).settings.minimum_pct))
+            return float(min(least, self.config.node(model.THIRD_HARMONIC).settings.minimum_pct))
         return least
 
     def _blind_mismatch(self) -> str:
         """For which VG3 of the peers 64G3N blocks and 64G2N cannot stand in, at the worst angle."""
         vg3mx = 0.0
         if self.in_service(model.THIRD_HARMONIC):
-            settings = self._config.node(model.THIRD_HARMONIC).settings
+            settings = self.config.node(model.THIRD_HARMONIC).settings
             vg3mx = settings.vg3mx if settings.blocking else math.inf
-        angle = cmath.phase(calculations.paper_vg3mx(self.network, 0.0))
+        angle = self.worst_angle()
         sizes = [step / 20 for step in range(1, 201)]
         blind = [
             size
@@ -192,7 +204,7 @@ class Cover:
         return f"with the peers' VG3 at {extent} times the own, at an angle near {math.degrees(angle):.0f}°"
 
 
-def _gaps(zones: Sequence[Zone]) -> list[tuple[float, float]]:
+def gaps_in(zones: Sequence[Zone]) -> list[tuple[float, float]]:
     gaps, reached = [], 0.0
     for low, high in sorted((zone.from_pct, zone.to_pct) for zone in zones if zone.trips):
         if low > reached:

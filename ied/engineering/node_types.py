@@ -59,6 +59,14 @@ def setting_text(entry: Setting, value: Value) -> str:
     return text_of(setting_value(entry, value))
 
 
+def setting_range(entry: Setting) -> str:
+    if isinstance(entry.default, IntEnum):
+        return ", ".join(map(literal, type(entry.default)))
+    if entry.low is None or entry.high is None:
+        return ""
+    return f"{setting_text(entry, entry.low)} to {setting_text(entry, entry.high)}"
+
+
 def object_types(node_type: NodeType) -> list[ObjectType]:
     objects = [ObjectType("Beh", "ENS", attributes={"stVal": "on"})]
     if node_type is model.DEVICE:

@@ -1,12 +1,11 @@
 """Prints docs/settings.md from the declarations: python -m ied.engineering.settings_page"""
 
 from collections.abc import Iterable, Iterator, Sequence
-from enum import IntEnum
 
-from elements.settings import Setting, declared
+from elements.settings import declared
 from ied import model
 from ied.engineering.calculated import make_node
-from ied.engineering.node_types import DATA_NAMESPACE, setting_cdc, setting_text, setting_unit
+from ied.engineering.node_types import DATA_NAMESPACE, setting_cdc, setting_range, setting_text, setting_unit
 from ied.engineering.overrides import TABLES, literal
 from ied.model import NodeType
 
@@ -54,7 +53,7 @@ def _section(node_type: NodeType) -> Iterator[str]:
                 f"`{one.name}`",
                 setting_cdc(one),
                 setting_text(one, one.default),
-                _range(one),
+                setting_range(one),
                 setting_unit(one),
                 one.meaning,
             )
@@ -72,14 +71,6 @@ def _section(node_type: NodeType) -> Iterator[str]:
             for one in node_type.inputs
         ),
     )
-
-
-def _range(entry: Setting) -> str:
-    if isinstance(entry.default, IntEnum):
-        return ", ".join(map(literal, type(entry.default)))
-    if entry.low is None or entry.high is None:
-        return ""
-    return f"{setting_text(entry, entry.low)} to {setting_text(entry, entry.high)}"
 
 
 def _table(head: Sequence[str], rows: Iterable[Sequence[str]]) -> list[str]:

@@ -13,8 +13,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.text import Text
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, NullLocator
 
 from ied.pages.markup import Html, printable, tag
 from ied.pages.style import INK, MUTED
@@ -62,7 +61,6 @@ def drawing(height_in: float, width_in: float = WIDTH_IN) -> Iterator[Figure]:
 
 def inline(figure: Figure, description: str, caption: str = "") -> Html:
     """The figure as an HTML <figure>. `description` is for those who cannot see it."""
-    _spell_out(figure)
     buffer = io.StringIO()
     figure.savefig(buffer, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     svg = buffer.getvalue()
@@ -86,7 +84,6 @@ def png(figure: Figure, width_px: int) -> bytes:
     """With a palette, which makes a plot a third of the size."""
     from PIL import Image  # matplotlib depends on it
 
-    _spell_out(figure)
     full, small = io.BytesIO(), io.BytesIO()
     figure.savefig(full, format="png", dpi=width_px / figure.get_figwidth())
     Image.open(full).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(
@@ -105,15 +102,11 @@ def legend(owner: Figure | Axes, entries: Mapping[str, Artist], **options: Any) 
 
 def short(name: str) -> str:
     """A name that leaves room for the plot. Units' names tend to differ at their ends."""
+    name = printable(name)
     return name if len(name) <= _LONGEST_LABEL else f"{name[:6]}…{name[7 - _LONGEST_LABEL :]}"
 
 
 def plain_numbers(axis: Axis) -> None:
     """For a logarithmic axis, whose usual labels are mathematical text."""
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
-    axis.set_minor_formatter(NullFormatter())
-
-
-def _spell_out(figure: Figure) -> None:
-    for text in figure.findobj(Text):
-        text.set_text(printable(text.get_text()))
+    axis.set_minor_locator(NullLocator())

@@ -38,11 +38,17 @@ def tag(name: str, *children: str, **attributes: str) -> Html:
 def table(
     head: Sequence[str], rows: Iterable[Sequence[str]], kinds: Sequence[str] = (), class_: str = ""
 ) -> Html:
-    """`kinds` holds a class for each row. Without `head`, the first cell of a row is its heading."""
+    """`kinds` holds a class for each row. Without `head`, the first cell of a row is its heading.
+
+    Under a `head`, a row of one cell is the heading of the rows that follow.
+    """
     body = []
     for number, (first, *rest) in enumerate(rows):
         cells = [tag("td", first) if head else tag("th", first, scope="row"), *(tag("td", c) for c in rest)]
-        body.append(tag("tr", *cells, class_=kinds[number] if kinds else ""))
+        if head and not rest:
+            body.append(tag("tr", tag("td", first, colspan=str(len(head))), class_="group"))
+        else:
+            body.append(tag("tr", *cells, class_=kinds[number] if kinds else ""))
     top = tag("thead", tag("tr", *(tag("th", cell, scope="col") for cell in head))) if head else ""
     return tag("div", tag("table", top, tag("tbody", *body), class_=class_), class_="scroll")
 

@@ -29,6 +29,7 @@ td:last-child {{ overflow-wrap: anywhere; }}
 thead th {{ color: {MUTED}; font-weight: 600; border-bottom: 1px solid {MUTED}; }}
 tbody th {{ font-weight: 600; width: 11em; }}
 table.facts {{ font-size: 14px; }}
+table.links {{ font-size: 0.8em; }}
 table.nodes th {{ width: 17em; }}
 table.log td:not(:last-child), .whole {{ white-space: nowrap; }}
 table.settings {{ table-layout: fixed; min-width: 600px; }}
@@ -36,7 +37,7 @@ table.settings th:nth-child(-n+3) {{ width: 14%; }}
 tr.trip td {{ color: {RED}; font-weight: 600; }}
 tr.alarm td {{ background: #fff8e6; }}
 tr.plant td {{ color: {BLUE}; font-style: italic; }}
-tr.minor td {{ color: {MUTED}; }}
+tr.minor td, .plain {{ color: {MUTED}; }}
 tr.group td {{ font-weight: 600; background: #f4f6f8; }}
 figure {{ margin: 10px 0; }}
 figure svg {{ display: block; width: 100%; height: auto; }}

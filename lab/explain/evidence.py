@@ -53,7 +53,12 @@ class Evidence:
     warnings: tuple[str, ...] = ()
     plant: tuple[Event, ...] = ()  # what was done to a simulated plant
     outages: tuple[tuple[str, Span, str], ...] = ()  # of simulated relays: unit, when, and what
-    replay: Replay | None = None
+    cautions: tuple[str, ...] = ()  # on how it was put together
+    replay: Replay | None = None  # with the station file's settings
+    settings_recorded: bool = False  # `configs` has the settings that the records hold
+    exact: bool = (
+        False  # the traces are of relays that had their recorded settings and GOOSE, and decided alike
+    )
 
     @cached_property
     def units(self) -> tuple[str, ...]:

@@ -4,6 +4,7 @@ import hashlib
 import math
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,16 +12,18 @@ from ied.config import RelayConfig
 from ied.errors import InputError
 from ied.events import Event
 from lab.bench import ranked, simulate
+from lab.explain.clocks import lined_up
 from lab.explain.evidence import Basis, Evidence, Source
 from lab.explain.inputs import gather
 from lab.explain.log import Log, Span
 from lab.explain.traces import LONGEST_S, Tracer
 from lab.explain.verdict import Verdict, verdict_of
+from lab.replay import Basis as Settings
 from lab.replay import Replay, replay
 from lab.result import Result
 from lab.scenario import Scenario
 from lab.scenario_events import DeviceTrouble
-from lab.station import load_station
+from lab.station import load_station, units_by_order
 
 _OUTAGES = {"relay_down": "down", "relay_stall": "stalled", "link_down": "cut off from the network"}
 
@@ -38,18 +41,22 @@ def explain_inputs(
                 text = text.replace(f"{directory}/", f"{name}: ")
             return text
 
-        tracer = Tracer()
+        def run(tracer: Tracer, basis: Settings = Settings.STATION) -> Replay:
+            return replay(configs, inputs.paths, maps, tracer, basis)
+
         try:
-            outcome = replay(configs, inputs.paths, maps, tracer)
+            evidence = _from_replays(configs, run)
         except InputError as error:
             raise InputError(named(str(error))) from None
         evidence = replace(
-            _replayed(configs, outcome, tracer),
+            evidence,
             sources=(*_sources("Station", [station]), *_sources("Input", inputs.files)),
-            warnings=(*inputs.notes, *map(named, outcome.warnings)),
+            warnings=(*inputs.notes, *map(named, evidence.warnings)),
             maps=tuple(maps),
         )
-        return _in_focus(evidence, lambda again: replay(configs, inputs.paths, maps, again))
+        return (
+            verdict_of(lined_up(evidence)) if evidence.basis is Basis.RECORDED else _in_focus(evidence, run)
+        )
 
 
 def explain_scenario(
@@ -68,7 +75,7 @@ def explain_scenario(
     evidence = Evidence(
         basis=Basis.SIMULATION,
         configs={config.name: config for config in ranked(configs, scenario)},
-        log=Log(result.events),
+        log=_log(configs, result.events),
         covered={config.name: Span(0.0, tracer.end_s) for config in configs},
         traces=tracer.traces,
         traced=tracer.window,
@@ -95,6 +102,27 @@ def _in_focus(evidence: Evidence, run: Callable[[Tracer], object]) -> Verdict:
     return verdict_of(replace(evidence, traces=tracer.traces, traced=tracer.window))
 
 
+def _from_replays(configs: Sequence[RelayConfig], run: Callable[[Tracer, Settings], Replay]) -> Evidence:
+    """If the station file has changed since the event, the plots need a second replay, with the old settings."""
+    tracer = Tracer()
+    outcome = drawn = run(tracer, Settings.STATION)
+    if outcome.checks and not outcome.as_recorded:
+        with suppress(InputError):  # the record does not hold its settings
+            drawn, tracer = run(again := Tracer(), Settings.RECORD), again
+    changed = (
+        "The station file's settings are not those of the event. The plots and the settings on this page are "
+        "those that the records hold; only the comparison with the replay uses the station file's."
+    )
+    return replace(
+        _replayed(configs, drawn, tracer),
+        replay=outcome,
+        exact=drawn.as_recorded and bool(drawn.reproduced),
+        settings_recorded=drawn.as_recorded or drawn is not outcome,
+        warnings=outcome.warnings,
+        cautions=() if drawn is outcome else (changed,),
+    )
+
+
 def _replayed(configs: Sequence[RelayConfig], outcome: Replay, tracer: Tracer) -> Evidence:
     """Where the relays' own records say what they did, that counts, and the replay only draws it."""
     tracer.finish()
@@ -115,13 +143,25 @@ def _replayed(configs: Sequence[RelayConfig], outcome: Replay, tracer: Tracer) -
     return Evidence(
         basis=Basis.RECORDED if own else Basis.REPLAY,
         configs={config.name: config for config in configs} | tracer.configs,
-        log=Log(events),
+        log=_log(configs, events),
         covered={config.name: covered[config.name] for config in configs if config.name in covered},
         traces={name: trace for name, trace in tracer.traces.items() if name in covered},
         traced=tracer.window,
         start=outcome.start,
-        replay=outcome,
     )
+
+
+def _log(configs: Sequence[RelayConfig], events: Iterable[Event]) -> Log:
+    """With each peer under the name of its relay."""
+    names = {settings.name: unit for unit, settings in units_by_order(configs).values()}
+
+    def renamed(event: Event) -> Event:
+        peer, _, signal = event.signal.rpartition(".")
+        if signal == "52A" and peer:
+            return replace(event, signal=f"{names.get(peer, peer)}.52A")
+        return replace(event, ied=names.get(event.ied, event.ied)) if _hearsay(event) else event
+
+    return Log(map(renamed, events))
 
 
 def _hearsay(event: Event) -> bool:

@@ -13,8 +13,9 @@ from ied.errors import InputError
 from ied.history import RECORDS
 from ied.retention import StoredRecord, stored_records
 from lab.explain.wording import duration
+from lab.records.dat import open_pair
 
-_SAME_EVENT_S = 2.0  # relays that one fault triggers do so within this, on clocks that agree
+_SAME_EVENT_S = 2.0
 _NEAR_S = 60.0
 _DEPTH = 3  # from the root of all state: STATION/IED/COMTRADE
 _MAX_MEMBERS, _MAX_BYTES = 200, 2**31
@@ -157,14 +158,15 @@ def _distance(event: Sequence[StoredRecord], utc: float) -> float:
 
 
 def _end(record: StoredRecord) -> float:
-    """From the last lines of a .cfg that a relay wrote: rate and samples, then the time of the first."""
+    """The latest trigger of another relay that leaves this record time to show what followed."""
     try:
-        *_, rates, start, _, _, _, _, _ = record.files[0].read_text(errors="replace").splitlines()
-        rate, samples = map(float, rates.split(","))
-        first = datetime.strptime(start, "%d/%m/%Y,%H:%M:%S.%f").replace(tzinfo=UTC)
-        return first.timestamp() + samples / rate - _SAME_EVENT_S
-    except (OSError, ValueError, ZeroDivisionError):
+        header = open_pair(record.files[0], record.files[0].with_suffix(".dat")).header
+    except (OSError, InputError):
         return record.utc
+    if header.start is None or not header.rates or not header.rates[0][0]:
+        return record.utc
+    rate, samples = header.rates[0]
+    return max(record.utc, header.start.replace(tzinfo=UTC).timestamp() + samples / rate - _SAME_EVENT_S)
 
 
 def _relay(record: StoredRecord) -> str:

@@ -26,7 +26,7 @@ class Located:
     doubt: str
     found_by: str  # the relay whose finding this is
     outside: bool = False  # on the bus, or on what stays connected to it
-    proof: str = ""  # what opening the breakers showed
+    proof: str = ""  # what opening the breakers showed, or where the finding comes from
 
     @property
     def where(self) -> str:
@@ -133,10 +133,8 @@ def _located(
     rank = episode.rank if episode else None
     forward = log.holds(finder, "32S.forward", time_s)
     if unit and kept and kept.get(unit) is False:
-        unit = None
-        doubts.append(
-            f"It is not on {finder if not place.elsewhere else place.unit}, whose 64G1 dropped out as its breaker opened."
-        )
+        cleared, unit = unit, None
+        doubts.append(f"It is not on {cleared}, whose 64G1 dropped out as its breaker opened.")
     elif unit and shared and fault.doubt and not forward and not (rank and rank.unit):
         doubts.append(f"Neither 32S nor the network fit singles out {unit}.")
         unit = None
@@ -144,10 +142,12 @@ def _located(
         doubts.append(f"The relay of {finder} puts it on another unit or on the bus.")
     elif (fault.position_pct or 0) > _TERMINALS_PCT and not forward and not log.is_open(finder, time_s):
         doubts.append("A fault on the bus reads the same as one at the terminals.")
-    if evidence.basis is Basis.RECORDED and not any(trip.unit == finder for trip in course.trips):
-        doubts.append("This place comes from the replay.")
+    replayed = evidence.basis is Basis.RECORDED and not any(trip.unit == finder for trip in course.trips)
+    proof = f"This is what the relay of {finder} finds in the replay." if replayed else ""
     doubt = " ".join(filter(None, doubts))
-    return Located(unit or None, fault.phase, fault.position_pct, fault.resistance_ohm, doubt, finder)
+    return Located(
+        unit or None, fault.phase, fault.position_pct, fault.resistance_ohm, doubt, finder, proof=proof
+    )
 
 
 def _doubt(fault: Fault) -> str:

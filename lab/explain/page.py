@@ -45,7 +45,7 @@ def page(verdict: Verdict) -> bytes:
     evidence = verdict.evidence
     in_force = (
         "As the records give them."
-        if evidence.replay and evidence.replay.as_recorded
+        if evidence.settings_recorded
         else (
             "From the station file. These are the settings of the replay; the relays may have had others."
             if evidence.basis is Basis.RECORDED
@@ -126,8 +126,10 @@ def _difference(evidence: Evidence) -> Html:
     return tag(
         "div",
         tag("b", "The replay does not reproduce what the relays recorded."),
-        " The answer, the timeline and the events here are the recorded ones. The elements' quantities and the "
-        "32S plane come from the replay, and may not be what the relays saw.",
+        " The answer, the timeline and the events here are the recorded ones. ",
+        "With the settings that the records hold in place of the station file's, it does reproduce them."
+        if evidence.exact
+        else "The elements' quantities and the 32S plane come from the replay, and may not be what the relays saw.",
         bullets(differences[:_MOST_LISTED]),
         class_="caution",
         id="differs",

@@ -3,6 +3,7 @@
 import textwrap
 
 from ied.pages.figures import drawing, legend, png
+from ied.pages.markup import printable
 from ied.pages.style import MUTED
 from lab.explain.plot_plane import draw_plane, loci, plane_groups
 from lab.explain.plot_signals import (
@@ -26,11 +27,13 @@ def picture(verdict: Verdict) -> bytes:
     """A PNG: the answer, VN, the timeline, the 32S plane or else the tripping element, and the winding."""
     span = plotted_span(verdict)
     lanes = lanes_of(verdict, span, brief=True)
-    lines = textwrap.wrap(verdict.sentence, 128)
+    lines = textwrap.wrap(printable(verdict.sentence), 128)
     heights = [0.4 + _LINE_IN * len(lines), max(4.7, 2.3 + 0.16 * sum(map(len, lanes.values())))]
     with drawing(sum(heights)) as figure:
         top, body = figure.subfigures(2, 1, height_ratios=heights)
-        top.text(0.012, 1 - 0.08 / heights[0], _title(verdict), fontsize=14, fontweight="bold", va="top")
+        top.text(
+            0.012, 1 - 0.08 / heights[0], printable(_title(verdict)), fontsize=14, fontweight="bold", va="top"
+        )
         top.text(
             0.012,
             1 - 0.4 / heights[0],

@@ -9,9 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from elements.stagger import Way
+from ied import model
 from ied.pages.figures import short
 from ied.pages.style import AMBER, GREEN, GREY, INK, MUTED, RED
-from lab.explain.evidence import Evidence
+from lab.explain.evidence import Basis, Evidence
 from lab.explain.log import ELEMENTS, Span, overlap
 from lab.explain.verdict import Verdict
 
@@ -36,6 +38,7 @@ class Lane:
     label: str
     bars: dict[str, list[Span]]
     marks: list[tuple[float, str]] = field(default_factory=list)  # a rank frozen, with its text
+    grants: list[float] = field(default_factory=list)
 
 
 def lanes_of(verdict: Verdict, span: Span, brief: bool = False) -> dict[str, list[Lane]]:
@@ -49,7 +52,7 @@ def draw_timeline(
 ) -> dict[str, Artist]:
     """Returns the entries of its legend."""
     evidence, used = verdict.evidence, set()
-    row, ticks = 0.0, {}
+    row, ticks, grant = 0.0, {}, None
     for number, (unit, own) in enumerate(lanes.items()):
         top = row - 0.75
         for lane in own:
@@ -70,6 +73,10 @@ def draw_timeline(
                     va="center",
                     fontsize=7.5,
                     bbox=box,
+                )
+            if lane.grants:
+                (grant,) = axes.plot(
+                    lane.grants, [row] * len(lane.grants), ">", color=GREEN, markersize=5, zorder=5
                 )
             row += 1
         if number % 2 == 0:
@@ -95,7 +102,7 @@ def draw_timeline(
     entries: dict[str, Artist] = {kind: Patch(color=_BARS[kind][0]) for kind in _BARS if kind in used}
     if "breaker closed" in entries:
         entries["breaker closed"] = Line2D([], [], color=INK, linewidth=3)
-    return entries
+    return entries | ({"gives leave": grant} if grant else {})
 
 
 def mark_trips(axes: Axes, verdict: Verdict) -> None:
@@ -136,7 +143,7 @@ def _lanes(verdict: Verdict, unit: str, span: Span, brief: bool) -> Iterator[Lan
         yield Lane("alarms", {"alarm": sorted(s for event in alarms for s in log.spans(unit, event.signal))})
     if unit in verdict.evidence.covered:
         yield _trip_lane(verdict, unit, span)
-    elif log.series(unit, "heard.valid") or log.series(unit, "heard.trip"):
+    elif any(signal.startswith("heard.") for signal in log.signals(unit)):
         yield _heard_lane(verdict, unit, span)
     if positions := log.breaker(unit):
         ied, signal = positions[0].ied, positions[0].signal
@@ -162,7 +169,28 @@ def _trip_lane(verdict: Verdict, unit: str, span: Span) -> Lane:
         )
     ranks = [e for e in log.series(unit, "rank") if span.start <= e.time_s <= span.end]
     marks = [(e.time_s, f"rank {e.value:.3f}") for e in ranks if isinstance(e.value, float)]
-    return Lane("trip", {"asks leave": asking, "trip": log.spans(unit, "trip")}, marks)
+    return Lane(
+        "trip", {"asks leave": asking, "trip": log.spans(unit, "trip")}, marks, _grants(verdict, unit)
+    )
+
+
+def _grants(verdict: Verdict, unit: str) -> list[float]:
+    """The leave on which each peer tripped. The log does not hold it, so it needs a trace that is true to the log."""
+    evidence, found = verdict.evidence, []
+    if unit in evidence.traces and (evidence.exact or evidence.basis is not Basis.RECORDED):
+        for trip, _ in verdict.trips:
+            if trip.told is None or trip.told.way is Way.LEAVE:
+                order, lease_s = (
+                    evidence.units.index(trip.unit) + 1,
+                    evidence.settings(unit, model.STAGGER).lease_s,
+                )
+                given = [
+                    at
+                    for at, to in evidence.traces[unit].grants
+                    if to == order and 0 <= trip.time_s - at <= lease_s
+                ]
+                found += given[-1:]
+    return found
 
 
 def _heard_lane(verdict: Verdict, unit: str, span: Span) -> Lane:
@@ -175,9 +203,8 @@ def _heard_lane(verdict: Verdict, unit: str, span: Span) -> Lane:
         "asks leave": log.spans(unit, "heard.request"),
         "trip": log.spans(unit, "heard.trip"),
     }
-    return Lane(
-        "as heard", bars, [(e.time_s, f"rank {e.value:.3f}") for e in ranks if isinstance(e.value, float)]
-    )
+    marks = [(e.time_s, f"rank {e.value:.3f}") for e in ranks if isinstance(e.value, float)]
+    return Lane("as heard", bars, marks, [each.start for each in log.spans(unit, "heard.leave")])
 
 
 def _visible(spans: list[Span], axis: Span, until_s: float) -> list[tuple[float, float]]:

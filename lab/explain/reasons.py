@@ -82,7 +82,13 @@ def _because(course: Course, trip: Trip, earlier: Sequence[Trip]) -> tuple[str, 
         rank = heard_rank(course, trip.unit, trip)
         ranked = "" if rank is None else f", with a published rank of {rank:.3f}"
         ranked += f" against {against(field.ranks)}" if ranked and field.ranks else ""
-        return "heard", f", as its peers heard by GOOSE{ranked}; only its own record can say more"
+        seen = [
+            f"at {unit}, 32S was {finding.direction.name.lower()}"
+            + (f" and the fit named {finding.unit}" if finding.unit else "")
+            for unit, finding in list(field.findings.items())[:2]
+        ]
+        tail = "; ".join([*seen, "only its own record can say how its turn came"])
+        return "heard", f", as its peers heard by GOOSE{ranked}; {tail}"
     if trip.told.way is Way.ALONE:
         return _alone(course, trip, bool(earlier))
     if trip.told.way is Way.SLOT:

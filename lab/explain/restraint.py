@@ -59,10 +59,11 @@ def _unseen(course: Course, unit: str) -> str:
         lack = "the input holds none of its signals"
     if (opened_s := course.log.opening(unit, evidence.span)) is not None:
         return f"{lack}, so what it did is not known; its breaker opened at {moment(opened_s)}."
-    heard = course.log.last(unit, "heard.valid", evidence.span.end)
-    return f"{lack}; " + (
-        "its peers heard no trip from it." if heard and heard.value else "what it did is not known."
+    heard = evidence.settings_recorded and not any(
+        overlap(span, Span(evidence.span.start + 1, evidence.span.end))
+        for span in course.log.spans(unit, "heard.valid", False)
     )
+    return f"{lack}; " + ("its peers heard no trip from it." if heard else "what it did is not known.")
 
 
 def _no_pickup(course: Course, unit: str, during: Span, others_tripped: bool) -> tuple[str, str]:

@@ -57,13 +57,10 @@ def reproduction(evidence: Evidence) -> Html:
     for check in evidence.replay.checks if evidence.replay else ():
         for decision in check.decisions:
             recorded, replayed = decision.recorded_s, decision.replayed_s
-            if recorded is None or replayed is None:
-                apart = "differs"
-            else:
-                apart = duration(abs(replayed - recorded))
+            apart = "" if recorded is None or replayed is None else duration(abs(replayed - recorded))
             times = ["not at all" if time_s is None else moment(time_s) for time_s in (recorded, replayed)]
             rows.append([check.ied, decision.what, *times, apart])
-            kinds.append("alarm" if apart == "differs" else "")
+            kinds.append("alarm" if decision.difference else "")
     head = ["Relay", "Decision", "Recorded", "Replayed", "Apart"]
     return table(head, rows[:_MOST_EVENTS], kinds) if rows else Html()
 

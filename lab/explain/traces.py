@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
 
 import sv
+from elements.network import MAX_UNITS
 from elements.scheme import Scheme
 from elements.selection import Finding
 from ied.config import RelayConfig
@@ -41,6 +42,7 @@ class Trace:
         default_factory=list
     )  # Y0SENS in mS, each time it was measured
     findings: list[tuple[float, Finding]] = field(default_factory=list)
+    grants: list[tuple[float, int]] = field(default_factory=list)  # when it gave leave, and to which TrOrd
     measured: set[str] = field(default_factory=set)  # the channels that had a good sample at any time
     bound: tuple[str, ...] = ()
     first_s: float = math.inf  # of the first good sample
@@ -51,6 +53,22 @@ class Trace:
     @property
     def channels(self) -> list[str]:
         return [name for name in self.bound if name in WAVES]
+
+    def moved(self, by_s: float) -> "Trace":
+        """The same on a clock that is `by_s` further on."""
+        return replace(
+            self,
+            quantities={
+                element: Quantity(each.gauge, [(row[0] + by_s, *row[1:]) for row in each.rows])
+                for element, each in self.quantities.items()
+            },
+            locus=[(time_s + by_s, value) for time_s, value in self.locus],
+            findings=[(time_s + by_s, finding) for time_s, finding in self.findings],
+            grants=[(time_s + by_s, order) for time_s, order in self.grants],
+            blocks=[(time_s + by_s, block) for time_s, block in self.blocks],
+            first_s=self.first_s + by_s,
+            last_s=self.last_s + by_s,
+        )
 
     def wave(self, name: str, span: Span) -> tuple[Floats, Floats]:
         """Times and values, with NaN where a sample was bad or absent."""
@@ -109,6 +127,7 @@ class _Tap:
         self._origin_s: float | None = None  # the time of sample index 0
         self._admittance: complex | None = None
         self._frozen: Finding | None = None
+        self._grants = [0] * MAX_UNITS
 
     def add(self, block: sv.Block) -> None:
         if self._next:
@@ -126,6 +145,11 @@ class _Tap:
         if admittance is not None and admittance != self._admittance and keep:
             self.trace.locus.append((now, admittance))
         self._admittance = admittance
+        stagger = self.relay.tripping.stagger
+        if stagger and stagger.grants != self._grants:
+            pairs = enumerate(zip(stagger.grants, self._grants, strict=True), 1)
+            self.trace.grants += [(now, order) for order, (new, old) in pairs if new != old and keep]
+            self._grants = list(stagger.grants)
         if self._arrived:  # a relay that takes no samples shows only stale values
             self._take_samples(now, keep)
             if keep:

@@ -109,7 +109,9 @@ def verdict_of(evidence: Evidence) -> Verdict:
 def trip_facts(evidence: Evidence, trip: Trip) -> str:
     """When, by which element, and what the breaker did."""
     clock = evidence.clock(trip.time_s)
-    text = f"{trip.unit} at {moment(trip.time_s)}" + (f" ({clock})" if clock else "")
+    text = f"{trip.unit}{'' if trip.told else ', heard'} at {moment(trip.time_s)}" + (
+        f" ({clock})" if clock else ""
+    )
     if trip.told and trip.told.elements:
         text += f", by {listed(trip.told.elements)}"
     if trip.episode:
@@ -187,6 +189,7 @@ def _why_none(restraints: tuple[Restraint, ...]) -> str:
 
 def _cautions(course: Course) -> Iterator[str]:
     evidence = course.evidence
+    yield from evidence.cautions
     if evidence.basis is Basis.REPLAY:
         yield (
             "This is what the station's relays do with this input, not a record of what any relay did. The loop is "
@@ -194,7 +197,7 @@ def _cautions(course: Course) -> Iterator[str]:
         )
     if missing := [unit for unit in evidence.units if unit not in evidence.covered]:
         what = "No record of" if evidence.basis is Basis.RECORDED else "No signal of"
-        yield f"{what} {listed(missing)} is among the inputs."
+        yield f"{what} {listed(missing, 'or')} is among the inputs."
     lacks = []
     for unit, trace in evidence.traces.items():
         absent = [name for name in trace.bound if name not in trace.measured and name != "ISRC"]

@@ -12,15 +12,18 @@ def command(
         "station.scd"
     ),
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    sheet: Annotated[
+        Path | None, typer.Option(help="Also write a settings sheet with plots of cover to this HTML page.")
+    ] = None,
 ) -> None:
     """Make a station file with calculated settings from plant data, and give an account of its cover."""
     from ied.engineering.account_text import format_account
     from ied.engineering.initialise import initialise
 
-    account = initialise(plant, output)
+    account = initialise(plant, output, sheet)
     for text in account.warnings:
         warn(text)
     if as_json:
-        print_json({"station": str(output), **account.to_json()})
+        print_json({"station": str(output), **({"sheet": str(sheet)} if sheet else {}), **account.to_json()})
     else:
-        print(f"{format_account(account)}\n\nWrote {output}.")
+        print(f"{format_account(account)}\n\nWrote {output}{f' and {sheet}' if sheet else ''}.")
