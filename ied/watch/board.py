@@ -57,7 +57,7 @@ class Board:
         fresh = bool(status) and age_s < STALE_S
         condition, headline = verdict.judge(status, fresh)
         trip = self._trip or self._earlier_trip
-        document = {
+        document: dict[str, Any] = {
             "format": FORMAT,
             "ied": self.ied,
             "url": self._url,
@@ -75,7 +75,7 @@ class Board:
                 "gaps": verdict.gaps(status),
                 "trip_order": verdict.trip_order(status),
             }
-        return status | document
+        return {**status, **document}
 
 
 def _is_trip(entry: Entry) -> bool:
