@@ -52,7 +52,8 @@ def print_report(report: Mapping[str, Any]) -> None:
     for note, names in notes.items():
         console.print(f"{', '.join(names)}: {note}")
     if report["machine"]["load"] > _BUSY * report["machine"]["cores"]:
-        console.print("This PC was busy before the run. Stop other work, or try --priority 50.")
+        advice = "." if report["options"]["priority"] else ", or try --priority 50."
+        console.print(f"This PC was busy before the run. Stop other work{advice}")
     missed = [name for name, measure in report["measures"].items() if measure["met"] is False]
     verdict = f"Missed: {', '.join(missed)}." if missed else "No target was missed."
     console.print(verdict, style="bold red" if missed else "bold green")

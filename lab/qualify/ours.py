@@ -8,11 +8,11 @@ import numpy as np
 import goose
 import sv
 from ied.live.loop import TURN_S
-from ied.live.ports import GOOSE_SLOTS, SV_SLOTS
+from ied.live.ports import GOOSE_SLOTS, open_sv
 from lab.qualify import traffic
 from lab.qualify.child import Line
 from lab.qualify.device import Turn, serve
-from wire.ethernet import GOOSE, SV
+from wire.ethernet import GOOSE
 from wire.link import Link
 from wire.raw import RawLink
 
@@ -75,8 +75,8 @@ def _work(setup: Line, turn: Turn) -> Line:
     if setup["work"] == "echo":
         with closing(RawLink(traffic.INTERFACE, [traffic.REQUEST.address.mac], [GOOSE], GOOSE_SLOTS)) as link:
             return echo(link, turn)
-    groups = [control.address.mac for control in traffic.streams(1)]
-    with closing(RawLink(traffic.INTERFACE, groups, [SV], SV_SLOTS)) as link:
+    controls = traffic.streams(setup["asdus"])
+    with closing(open_sv(traffic.INTERFACE, [each.address.mac for each in controls], controls)) as link:
         return take_samples(link, setup["asdus"], turn)
 
 

@@ -22,7 +22,7 @@ from wire.ethernet import GOOSE, MIN_FRAME, SV
 _INTERFACE = traffic.INTERFACE.encode()
 _WAIT_MS = 50
 _SOL_PACKET, _STATISTICS, _SO_RCVBUFFORCE = 263, 6, 33
-_QUEUE_BYTES = 8 << 20  # the kernel doubles it, to the size of our ring
+_QUEUE_BYTES = 8 << 20  # so that a stall costs it no more frames than it costs us
 
 
 class Echo:

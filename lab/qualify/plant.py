@@ -2,6 +2,7 @@
 
 import gc
 import json
+import math
 import sys
 import time
 from array import array
@@ -17,6 +18,8 @@ from lab.station import load_station
 from wire.ethernet import GOOSE
 from wire.raw import RawLink
 
+HOPELESS_S = 5.0  # so far behind the clock, it gives up
+
 
 def main() -> None:
     setup = json.loads(sys.stdin.readline())
@@ -31,10 +34,11 @@ def main() -> None:
     before, lags_ms = time.process_time(), array("f")
     plant.turn()
     say(epoch=plant.epoch)
-    while plant.now < scenario.duration_s:
+    while plant.now < scenario.duration_s and plant.lag_s < HOPELESS_S:
         plant.turn()
         lags_ms.append(plant.lag_s * 1e3)
     say(
+        unplayed_s=max(math.ceil(scenario.duration_s - plant.now), 0),
         samples=plant.process.sent,
         unsent=plant.unsent,
         lag=asdict(spread("plant_lag", "the plant's lag", lags_ms, "ms")),

@@ -24,6 +24,7 @@ DEFAULT_S, QUICK_S = 60.0, 10.0
 FLAT_MB, FLAT_CPU_PCT, FLAT_S = 5, 3, 600.0
 _READINGS = 120  # at most, and no more than one a second
 _WATCH_S = 0.1
+_RECORD_DUE_S = 10.0
 _FIRST_MMS_PORT = 10201
 
 
@@ -44,6 +45,11 @@ class Watched:
                 self.status = line["value"]
                 self.lags_ms.append(self.status["timing"]["lag_ms"])
                 self.complete |= set(self.status["elements"].values()) == {"available"}
+
+    def has_finished(self, plant_ended: float) -> bool:
+        """Whether its status counts the last samples, and its record is written or overdue."""
+        since_s: float = self.status.get("utc", 0) - plant_ended
+        return since_s > (_WATCH_S if self.records else _RECORD_DUE_S)
 
     def lost(self, sent: int) -> int:
         """Samples that never came, or came too late to be used."""
@@ -91,9 +97,7 @@ def measure(stage: Stage) -> Outcome:
         totals = _run(stage, seconds, plant, listen, list(meters.values()))
         ended = time.time()
         helped = {name: helper.ask({}) for name, helper in helpers.items()}
-        while any(each.status.get("utc", 0) < ended + _WATCH_S for each in watched.values()) or (
-            not all(each.records for each in watched.values()) and time.time() < ended + PATIENCE_S / 3
-        ):
+        while not all(each.has_finished(ended) for each in watched.values()):
             listen()
             if time.time() > ended + PATIENCE_S:
                 raise plant.failure("has ended, and a relay gives no status")
@@ -107,7 +111,7 @@ def measure(stage: Stage) -> Outcome:
         *_health_figures(watched, totals, helped),
     ]
     notes = [] if with_mms else ["libiec61850 is missing, so the relays serve no MMS and no client polls"]
-    if totals["lag"]["value"] >= LATE_S * 1e3:
+    if totals["unplayed_s"] or totals["lag"]["value"] >= LATE_S * 1e3:
         notes.append(
             "the plant did not keep real time, so the shares of a core are too low and the pickups late"
         )
@@ -122,8 +126,8 @@ def _run(stage: Stage, seconds: float, plant: Child, listen: Callable[[], None],
     while not (said := plant.heard()):
         if plant.ended:
             raise plant.failure("ended early")
-        if time.monotonic() > began + 2 * seconds + PATIENCE_S:
-            raise plant.failure("runs at less than half of real time: this PC is too slow or too busy")
+        if time.monotonic() > began + seconds + PATIENCE_S:
+            raise plant.failure("has not ended in time")
         if time.monotonic() >= read_at + max(seconds / _READINGS, 1.0):
             read_at, children = time.monotonic(), children_by_parent()
             for meter in meters:
@@ -178,6 +182,7 @@ def _health_figures(watched: Mapping[str, Watched], totals: Line, helped: Mappin
         Figure("overruns", f"their overruns, in {turns:,} turns", sum(t["overruns"] for t in timings)),
         Figure("stalls", "their stalls", sum(t["stalls"] for t in timings)),
         replace(Figure(**totals["lag"]), count=None).held_to("under", LATE_S * 1e3),
+        none_of("unplayed", "seconds that it gave up", totals["unplayed_s"]),
         Figure("plant_cpu", "the plant, with the virtual switch", totals["cpu_pct"], "% CPU"),
         none_of(
             "incomplete", "relays that never ran every element", sum(not each.complete for each in relays)
