@@ -1,5 +1,6 @@
 """The elements' states and measurements, shown in their logical nodes and told in the log."""
 
+from elements.bias import NEUTRAL
 from elements.directional import Direction
 from elements.scheme import Scheme
 from elements.selection import Finding
@@ -121,8 +122,8 @@ class Indications:
     def _show_bias(self, finding: Finding | None) -> None:
         node = self._store[model.BIAS]
         node.put("Frozen", finding is not None)
-        node.put("Bias", finding.bias if finding else 0.5)
-        node.put("Rank", finding.rank if finding else 0.5)
+        node.put("Bias", finding.bias if finding else NEUTRAL)
+        node.put("Rank", finding.rank if finding else NEUTRAL)
         node.put("V31Dif", finding.differential if finding else None)
         if finding:
             self._log.note("bias", finding.bias, f"bias frozen at {finding.bias:.3f}")

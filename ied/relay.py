@@ -275,6 +275,11 @@ class Relay:
         return self._modes.of
 
     @property
+    def has_news(self) -> bool:
+        """Whether GOOSE has brought something that the next step would act on."""
+        return self._inputs.has_news
+
+    @property
     def tick_s(self) -> float:
         """The elements run once for this much of samples: about a quarter cycle."""
         return self._sampler.tick / self._sampler.rate

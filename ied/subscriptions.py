@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from operator import attrgetter
 
 import goose
 from elements.peers import Peer
@@ -10,6 +11,7 @@ from ied.config import GooseInput, Node, RelayConfig
 
 _OPEN, _CLOSED = 1, 2  # of a double point
 _MOST_PER_UNIT = 10.0
+_VERSION = attrgetter("version")
 
 
 class Subscriptions:
@@ -42,21 +44,26 @@ class Subscriptions:
         self._versions: dict[str, int] = {}
         self._stale = True
 
+    @property
+    def has_news(self) -> bool:
+        """Whether a subscription's values have changed since the last `poll`. Versions only rise."""
+        return sum(map(_VERSION, self.receiver.subscribers.values())) != sum(self._versions.values())
+
     def poll(self, now: float) -> bool:
         """Whether `closed` or any of `peers` may have changed."""
         self.receiver.poll(now)
+        if not (self._stale or self.has_news):
+            return False
         touched = set(range(len(self.nodes))) if self._stale else set()
-        changed, self._stale = self._stale, False
+        self._stale = False
         for ref, subscriber in self.receiver.subscribers.items():
             if subscriber.version != self._versions.get(ref):
                 self._versions[ref] = subscriber.version
                 touched.update(self._readers[ref])
-                changed = True
-        if changed:
-            self.closed = self._position(self._unit)
-            for index in touched:
-                self._read_peer(self.nodes[index], self.peers[index])
-        return changed
+        self.closed = self._position(self._unit)
+        for index in touched:
+            self._read_peer(self.nodes[index], self.peers[index])
+        return True
 
     @property
     def channels_ok(self) -> bool:

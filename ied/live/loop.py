@@ -23,10 +23,9 @@ from ied.relay import Relay
 if TYPE_CHECKING:
     from ied.mms.host import MmsHost
 
-TURN_S = (
-    0.004  # about the time between turns that read samples: a quarter cycle, as often as the elements run
-)
-MIN_TURN_S = 0.001  # between the turns that GOOSE adds, however much of it comes
+TURN_S = 0.004  # about the time between turns that read samples: the elements' quarter cycle
+MIN_TURN_S = 0.001  # on average between the turns that GOOSE adds, however much of it comes
+_BURST_S = 4 * MIN_TURN_S  # a few may follow one another at once
 STALL_S = 0.1  # a longer pause raises an alarm
 STALE_S = 0.25  # after a longer one, the samples that waited no longer show the plant as it is
 STALL_RESET_S = 2.0
@@ -80,11 +79,11 @@ class Loop:
     def run(self, idle: Callable[[float], None] | None = None) -> None:
         """Until `stopping` is set. `idle` gets the time once in each beat, when the urgent work is done."""
         relay, beat = self._relay, Beat(self._steady())
-        answered_at = -math.inf
+        rest_until = -math.inf
         while not self.stopping:
             due, began, ticks = beat.due, self._steady(), relay.ticks
             if began < due:  # GOOSE has come
-                answered_at = began
+                rest_until = max(rest_until, began - _BURST_S) + MIN_TURN_S
                 self.turn(samples=False)
             else:
                 self.turn()
@@ -94,7 +93,7 @@ class Loop:
                 if idle:
                     idle(self._now)
             self._pace.add(due, began, ended := self._steady())
-            if (rest := min(answered_at + MIN_TURN_S, beat.due) - ended) > 0:
+            if (rest := min(rest_until, beat.due) - ended) > 0:
                 time.sleep(rest)
                 ended = self._steady()
             self._ports.wait(max(beat.due - ended, 0.0))
@@ -109,10 +108,14 @@ class Loop:
         if pause > STALE_S:
             self._stale["SV too old after a stall"] += sum(map(len, batches + self._ports.receive_sv()))
             batches = []
+        elif not samples and pause > 2 * TURN_S:  # held up: a step without them would take them for lost
+            samples, batches = True, self._ports.receive_sv()
         for arrival, frame in messages:
             # A frame that has waited has used up that much of its time allowed to live.
             before = min(max(now - (utc - arrival), before), now)
             relay.receive(frame, before)
+        if not samples and not relay.has_news:  # most GOOSE only repeats
+            return
         for batch in batches:
             for frame in batch.frames:
                 relay.receive(frame, now)

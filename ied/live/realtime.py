@@ -71,6 +71,7 @@ class Collector:
             gc.collect(0)
 
     def close(self) -> None:
+        gc.unfreeze()
         gc.enable()
 
 

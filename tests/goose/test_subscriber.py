@@ -8,6 +8,7 @@ from dataclasses import replace
 import pytest
 
 import goose
+from goose import codec
 from goose.data import shape_difference
 from support.frames import GOOSE_MAC, PRP_TRAILER, goose_frame, mangle, tlv
 from wire.ethernet import Address
@@ -204,3 +205,23 @@ def test_other_spellings_of_the_data_set(receiver, subscriber, sent, taken):
 def test_any_go_id_will_do_where_the_scl_file_gives_none():
     receiver = goose.Receiver([replace(CONTROL, go_id=CONTROL.gocb_ref)])
     assert receiver.offer(goose_frame(x83=b"gcb"), 0).values == (True,)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_following_a_stream_equals_judging_each_message(receiver, subscriber, seed):
+    chance, now, judged = random.Random(seed), 0.0, goose.Subscriber(CONTROL)
+    oddities = [{"x87": b"\1"}, {"x88": b"\2"}, {"x89": b"\1"}, {"x83": b"G2"}, {"xAB": tlv(0x85, b"\1")}]
+    st_num = sq_num = 1
+    for _ in range(3000):
+        now += chance.choice([0.01] * 30 + [1.1])
+        st_num, sq_num = chance.choice(
+            [(st_num, sq_num + 1)] * 5 + [(st_num + 1, 0), (st_num, sq_num), (max(st_num - 1, 1), 3)]
+        )
+        if chance.random() < 0.02:
+            subscriber.simulation = judged.simulation = chance.random() < 0.3
+        changes = chance.choice([{}, {"xAB": FALSE}] * 15 + oddities)
+        frame = goose_frame(st_num, sq_num, **changes)
+        assert receiver.offer(frame, now) is subscriber and judged.offer(codec.parse(frame), now)
+        shown = [{k: v for k, v in vars(each).items() if k[0] != "_"} for each in (subscriber, judged)]
+        assert shown[0] == shown[1]
+    assert len(judged.dropped) >= 5 and judged.version > 500

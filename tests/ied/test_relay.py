@@ -183,3 +183,40 @@ def test_simulated_frames_count_only_with_lphd_sim():
     relay.control("PROT/LPHD1.Sim", False)
     made.run_until(made.now + 0.5)
     assert relay.summary()["elements"]["64G3"] == "available"
+
+
+@pytest.mark.parametrize(("factor", "blocks"), [(1.2, False), (1.4, True)])
+def test_a_peers_vg3_blocks_64g3_without_waiting_for_samples(factor, blocks):
+    made = running(vg3=(2.0, 2.0))
+    relay = made.network.relays["G1"]
+    limit = relay.scheme.third_harmonic.settings.vg3mx
+    _, message, _ = published(made, "G2", "gcbPeer")[-1]
+    values = (0.02 * limit * factor / 1.3, *message.values[1:])
+    assert not relay.has_news
+    relay.receive(goose.encode(message._replace(st_num=message.st_num + 1, values=values)), made.now)
+    assert relay.has_news
+    ticks, output = relay.ticks, relay.step(made.now + 0.0001, 0)
+    assert relay.ticks == ticks
+    assert any(e.signal == "64G3N.block" and e.value for e in output.events) == blocks
+    assert relay.snapshot()["PROT/G3PHIZ1.G3NBlk.stVal"] == blocks
+
+
+def test_changes_add_up_to_the_snapshot():
+    made = running(fault("G1", 50), until=0.1)
+    relay, revision, mirror = made.network.relays["G1"], 0, {}
+    for step in range(2, 25):
+        made.run_until(step / 10)
+        revision, changes = relay.changes(revision)
+        mirror |= changes
+        assert mirror == relay.snapshot()
+    assert relay.tripping.target and relay.changes(revision) == (revision, {})
+
+
+def test_resetting_the_target_forgets_the_last_fault():
+    made = running(fault("G1", 50), until=3)
+    made.network.relays["G1"].control("PROT/LLN0.Mod", Mode.OFF)  # so that the standing fault trips no more
+    made.run_until(3.5)
+    relay = made.network.relays["G1"]
+    assert relay.summary()["fault"]["position_pct"] == pytest.approx(50, abs=2)
+    relay.control("PROT/LLN0.LEDRs", True)
+    assert relay.summary()["fault"] is None

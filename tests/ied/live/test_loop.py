@@ -28,7 +28,8 @@ class Rig:
         self.entries, self.recordings = [], []
         self.write = self.write_unthinned = self.entries.append
         self.record = self.recordings.append
-        self.loop = Loop(Relay(config), "G1", ports, self, clock=self.clock)
+        self.relay = Relay(config)
+        self.loop = Loop(self.relay, "G1", ports, self, clock=self.clock)
 
     def clock(self):
         return 5000 + self.now, self.epoch + self.now + self.clock_error
@@ -109,3 +110,17 @@ def test_a_steady_trickle_of_foreign_frames_is_logged_once_a_minute_and_at_the_e
         rig.run_until(second)
     rig.loop.finish()
     assert [sum(entry.value.values()) for entry in rig.told("dropped")] == [1, 7]
+
+
+def test_a_turn_for_goose_leaves_the_samples_unless_it_was_held_up():
+    rig = Rig()
+    rig.run_until(1)
+    (stream, *_) = rig.relay.streams.values()
+    before = stream.received
+    rig.run_until(1.004, stalled=True)
+    rig.loop.turn(samples=False)
+    assert stream.received == before
+    rig.run_until(1.1, stalled=True)
+    rig.loop.turn(samples=False)
+    assert stream.received == pytest.approx(rig.now * 4800, abs=2)
+    assert [entry.value for entry in rig.told("64G1.available")] == [True]
