@@ -20,6 +20,7 @@ from ied.pages.style import INK, MUTED
 
 WIDTH_IN = 10.0
 _LONGEST_LABEL = 16
+_LEGEND_LINE, _HANDLE = 148, 6  # in characters
 _LOOK: dict[Any, Any] = {
     "text.parse_math": False,  # a $ in a name is a dollar sign
     "svg.fonttype": "none",
@@ -86,16 +87,16 @@ def png(figure: Figure, width_px: int) -> bytes:
 
     full, small = io.BytesIO(), io.BytesIO()
     figure.savefig(full, format="png", dpi=width_px / figure.get_figwidth())
-    Image.open(full).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(
-        small, "png", optimize=True
-    )
+    Image.open(full).convert("RGB").quantize(256, Image.Quantize.MEDIANCUT).save(small, "png", optimize=True)
     return small.getvalue()
 
 
 def legend(owner: Figure | Axes, entries: Mapping[str, Artist], **options: Any) -> None:
     """For a figure, in rows above it."""
     if isinstance(owner, Figure):
-        options = {"loc": "outside upper left", "ncols": min(len(entries), 9), "columnspacing": 1.3} | options
+        lengths = [len(label) + _HANDLE for label in entries]
+        columns = len(entries) if sum(lengths) <= _LEGEND_LINE else _LEGEND_LINE // max(lengths)
+        options = {"loc": "outside upper left", "ncols": columns, "columnspacing": 1.2} | options
     if entries:
         owner.legend(list(entries.values()), list(entries), handlelength=1.5, handletextpad=0.5, **options)
 

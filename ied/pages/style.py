@@ -29,9 +29,10 @@ td:last-child {{ overflow-wrap: anywhere; }}
 thead th {{ color: {MUTED}; font-weight: 600; border-bottom: 1px solid {MUTED}; }}
 tbody th {{ font-weight: 600; width: 11em; }}
 table.facts {{ font-size: 14px; }}
+.names {{ width: max-content; max-width: 16em; white-space: normal; }}
 table.links {{ font-size: 0.8em; }}
 table.nodes th {{ width: 17em; }}
-table.log td:not(:last-child), .whole {{ white-space: nowrap; }}
+table.log th, table.log td:not(:last-child), .whole {{ white-space: nowrap; }}
 table.settings {{ table-layout: fixed; min-width: 600px; }}
 table.settings th:nth-child(-n+3) {{ width: 14%; }}
 tr.trip td {{ color: {RED}; font-weight: 600; }}

@@ -1,6 +1,6 @@
 """All that is known of an event, whatever it came from."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from enum import Enum
@@ -72,6 +72,10 @@ class Evidence:
 
     def is_source(self, path: Path) -> bool:
         return path.exists() and any(each.path.exists() and path.samefile(each.path) for each in self.sources)
+
+    def names(self, units: Sequence[str]) -> str:
+        """For a narrow column."""
+        return "all" if len(units) == len(self.units) > 3 else ", ".join(units)
 
     def unit_named(self, name: str) -> str:
         """The log knows a unit by its UnitNam, which need not be its relay's name."""

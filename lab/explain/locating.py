@@ -1,7 +1,8 @@
 """Where the fault was: the relays' own findings, weighed against what opening the breakers showed."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from statistics import median
 
 from elements.network import Arrangement
 from ied import model
@@ -9,7 +10,8 @@ from ied.reports import Fault, ToldPlace, place_text, read_place
 from lab.explain.episodes import Course, Episode, Trip
 from lab.explain.evidence import Basis
 from lab.explain.log import Span
-from lab.explain.wording import listed, ohms
+from lab.explain.traces import Trace
+from lab.explain.wording import ohms, several
 
 _GONE_S = 0.1  # 64G1 drops out within this of the fault's going, and a field takes far longer to decay
 _STAYS_GONE_S = 0.4
@@ -63,7 +65,7 @@ def located_by(course: Course, trips: Sequence[Trip]) -> list[Located]:
     on_bus = [unit for unit in course.evidence.units if not course.log.is_open(unit, trips[0].time_s)]
     if on_bus and all(kept.get(unit) is False for unit in on_bus):
         trip, place = places[-1]
-        proof = f"No unit kept it: 64G1 dropped out at {listed(on_bus)} as each one's own breaker opened."
+        proof = f"No unit kept it: 64G1 dropped out at {several(on_bus, 'units')} as each one's own breaker opened."
         fault = place.fault
         return [Located(None, fault.phase, None, fault.resistance_ohm, "", trip.unit, True, proof)]
     named = [
@@ -85,9 +87,23 @@ def located_without_trip(course: Course, episodes: Sequence[Episode]) -> list[Lo
         for time_s, finding in trace.findings:
             place = read_place(place_text(finding, None))
             if span.start <= time_s <= span.end + 1 and place and finding.fit:
-                found.append(_located(course, unit, place, time_s))
+                located = _located(course, unit, place, time_s)
+                found.append(located if episode.rank else _unfinished(located, trace, span))
                 break
     return sorted(found, key=lambda each: (each.unit != each.found_by, bool(each.doubt)))[:1]
+
+
+def _unfinished(located: Located, trace: Trace, picked_up: Span) -> Located:
+    """A few cycles give the phase. Whatever the resistance, a fault lies no nearer the neutral than VN says."""
+    doubt = (
+        "The input ends before the relay has weighed its evidence, so position and resistance are not given."
+    )
+    rows = trace.quantities["64G1"].rows if "64G1" in trace.quantities else []
+    if levels := [value for time_s, value, limit, _ in rows if time_s >= picked_up.start and value > limit]:
+        doubt += (
+            f" A VN of {median(levels):.0f} % puts it at least that far from the neutral, at nominal voltage."
+        )
+    return replace(located, position_pct=None, resistance_ohm=None, doubt=doubt)
 
 
 def _kept_the_fault(course: Course, trip: Trip) -> bool | None:

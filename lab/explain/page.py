@@ -1,6 +1,7 @@
 """The event report: one HTML page that needs nothing outside itself."""
 
 import math
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -27,6 +28,8 @@ from lab.explain.wording import grouped, listed, moment
 from scl.saving import save
 
 _MOST_LISTED = 12
+_MOST_NOTES = 5
+_MISSING = re.compile(r": the record has no .*(unavailable|is not run)")
 _BASES = {
     Basis.SIMULATION: "a simulation in closed loop",
     Basis.RECORDED: "the relays' own records",
@@ -76,9 +79,7 @@ def page(verdict: Verdict) -> bytes:
         _difference(evidence),
         table([], _facts(verdict), class_="facts"),
         *_windings(verdict),
-        tag("div", tag("b", "Limits of this evidence"), bullets(verdict.cautions), class_="caution")
-        if verdict.cautions
-        else "",
+        _limits(verdict),
         tables.ranks(verdict),
         tag("nav", *(tag("a", title, href=f"#{anchor}") for title, anchor in anchors.items())),
         *(section(title, parts[title], id=anchor) for title, anchor in anchors.items()),
@@ -136,6 +137,20 @@ def _difference(evidence: Evidence) -> Html:
     )
 
 
+def _limits(verdict: Verdict) -> Html:
+    """The replay's notes of missing channels are left to the provenance, as the cautions sum them up."""
+    notes = [text for text in dict.fromkeys(verdict.evidence.warnings) if not _MISSING.search(text)]
+    more = (
+        [f"{len(notes) - _MOST_NOTES} more notes are under Provenance."] if len(notes) > _MOST_NOTES else []
+    )
+    limits = [*verdict.cautions, *notes[:_MOST_NOTES], *more]
+    return (
+        tag("div", tag("b", "Limits of this evidence"), bullets(limits), class_="caution")
+        if limits
+        else Html()
+    )
+
+
 def _notes(evidence: Evidence) -> Html:
     notes = list(dict.fromkeys(evidence.warnings))[:100]
     return join([tag("h3", "Notes on the input"), bullets(notes)]) if notes else Html()
@@ -150,11 +165,11 @@ def _windings(verdict: Verdict) -> Iterator[Html]:
 
 def _timeline(verdict: Verdict) -> Html:
     span = verdict.focus if verdict.focus.end > verdict.focus.start else plotted_span(verdict)
-    lanes = lanes_of(verdict, span, brief=len(verdict.evidence.units) > 5)
+    lanes = lanes_of(verdict, span)
     rows = sum(len(own) + 0.5 for own in lanes.values())
     with drawing(0.95 + 0.17 * rows) as figure:
         axes = figure.subplots()
-        legend(figure, draw_timeline(axes, verdict, span, lanes), ncols=10, columnspacing=1)
+        legend(figure, draw_timeline(axes, verdict, span, lanes))
         axes.set_xlabel(time_label(verdict.evidence))
         caption = "A diamond marks the moment at which a relay froze its rank. An empty lane means available and quiet."
         if verdict.trips:
@@ -218,13 +233,13 @@ def _plane(verdict: Verdict) -> Html:
             axes.set_title(f"{whose}At {s.angle_deg:g}°: above {s.forward_ms:g}, below {s.reverse_ms:g} mS")
         for axes in grid.flat[len(groups) :]:
             axes.remove()
-        legend(figure, entries, loc="outside upper center", ncols=min(len(entries), 6))
+        legend(figure, entries, loc="outside upper center")
         caption = (
             "The increment of ISENS over 3·VN, from the moment at which VN enabled 32S until it decided or its six "
             "cycles were over. The rings are where the capacitances and resistors put a fault on the unit and off it."
         )
         plane = inline(figure, "The 32S admittance plane", caption)
-    return join([plane, table([], [[", ".join(units), text] for text, units in told.items()])])
+    return join([plane, table([], [[verdict.evidence.names(units), text] for text, units in told.items()])])
 
 
 def _of_32s(verdict: Verdict, unit: str) -> str:

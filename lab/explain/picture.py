@@ -27,16 +27,17 @@ def picture(verdict: Verdict) -> bytes:
     """A PNG: the answer, VN, the timeline, the 32S plane or else the tripping element, and the winding."""
     span = plotted_span(verdict)
     lanes = lanes_of(verdict, span, brief=True)
-    lines = textwrap.wrap(printable(verdict.sentence), 128)
-    heights = [0.4 + _LINE_IN * len(lines), max(4.7, 2.3 + 0.16 * sum(map(len, lanes.values())))]
+    lines = textwrap.wrap(printable(verdict.sentence), 140)
+    heights = [0.45 + _LINE_IN * len(lines), max(4.7, 2.3 + 0.16 * sum(map(len, lanes.values())))]
     with drawing(sum(heights)) as figure:
+        figure.set_layout_engine("constrained", w_pad=0.12, h_pad=0.06)
         top, body = figure.subfigures(2, 1, height_ratios=heights)
         top.text(
-            0.012, 1 - 0.08 / heights[0], printable(_title(verdict)), fontsize=14, fontweight="bold", va="top"
+            0.012, 1 - 0.12 / heights[0], printable(_title(verdict)), fontsize=14, fontweight="bold", va="top"
         )
         top.text(
             0.012,
-            1 - 0.4 / heights[0],
+            1 - 0.44 / heights[0],
             "\n".join(lines),
             fontsize=9.5,
             color=MUTED,
@@ -62,10 +63,10 @@ def picture(verdict: Verdict) -> bytes:
             timeline,
             entries,
             loc="upper center",
-            bbox_to_anchor=(0.46, -0.45 / (heights[1] - 2.2)),
-            ncols=7,
-            fontsize=7.5,
-            columnspacing=0.9,
+            bbox_to_anchor=(0.44, -0.45 / (heights[1] - 2.2)),
+            ncols=8,
+            fontsize=7,
+            columnspacing=0.7,
         )
         upper, lower = right.subplots(2, 1, height_ratios=[2.3, 1])
         group = next((units for units in plane_groups(verdict) if verdict.lead in units), None)

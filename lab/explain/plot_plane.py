@@ -51,7 +51,7 @@ def draw_plane(axes: Axes, verdict: Verdict, units: list[str]) -> dict[str, Arti
     expected = [point for unit in units for point in _expected(verdict, unit)]
     ends = [path[-1] for own in paths.values() for path in own]
     points = [*expected, *ends, 1.5 * settings.forward_ms, 1.5 * settings.reverse_ms]
-    reach = 1.3 * max(max(abs(point.real), abs(point.imag)) for point in points)
+    reach = 1.6 * max(max(abs(point.real), abs(point.imag)) for point in points)
     along = cmath.rect(1, math.radians(settings.angle_deg))
     for name, level, sign, colour in (
         ("FORWARD\non this unit", settings.forward_ms, 1, GREEN),

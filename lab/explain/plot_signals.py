@@ -56,19 +56,27 @@ def plotted_span(verdict: Verdict) -> Span:
 def wave_rows(verdict: Verdict) -> list[WaveRow]:
     traces, lead = verdict.evidence.traces, verdict.lead
 
+    # Units that are not joined to the one that tripped would only hide its curves.
+    log, trips = verdict.evidence.log, [trip for trip, _ in verdict.trips]
+    concerned = [
+        unit
+        for unit in traced_units(verdict)
+        if not trips or any(t.unit == unit or (t.on_bus and not log.is_open(unit, t.began_s)) for t in trips)
+    ]
+
     def of_all(channel: str, stand_in: str = "") -> tuple[tuple[str, str, str], ...]:
-        having = [unit for unit in traced_units(verdict) if {channel, stand_in} & traces[unit].measured]
+        having = [unit for unit in concerned if {channel, stand_in} & traces[unit].measured]
         return tuple((unit, channel, colour_of(verdict, unit)) for unit in having)
 
     measured = traces[lead].measured if lead in traces else set()
     phases = tuple((lead, name, colour) for name, colour in _PHASES.items() if name in measured)
     rows = [
-        WaveRow(f"VA, VB, VC of {short(lead)}", "V", phases),
+        WaveRow(f"{short(lead)}\nterminals", "V", phases),
         WaveRow("VN", "V", of_all("VN")),
         WaveRow("ISENS", "A", of_all("ISENS", "IA")),
     ]
     if any(verdict.evidence.element(unit, "64S") for unit in traces):
-        rows.append(WaveRow("IN, secondary", "A", of_all("IN")))
+        rows.append(WaveRow("secondary IN", "A", of_all("IN")))
     return [row for row in rows if row.curves]
 
 
@@ -118,16 +126,12 @@ def draw_waveforms(figure: Figure, verdict: Verdict, rows: list[WaveRow]) -> Non
     for line, row in zip(grid, rows, strict=True):
         for axes, span in zip(line, columns.values(), strict=True):
             draw_wave(axes, verdict, row, span)
-        line[0].set_ylabel(f"{row.label}\n{line[0].get_ylabel()}")
+        line[0].set_ylabel(f"{row.label}, {line[0].get_ylabel()}")
     for axes, title in zip(grid[0], columns, strict=True):
         axes.set_title(title)
     figure.supxlabel(time_label(verdict.evidence), fontsize=8.5)
     phases = {name: Line2D([], [], color=colour) for _, name, colour in rows[0].curves if name in _PHASES}
-    legend(
-        figure,
-        {**unit_legend(verdict), **phases, **_trip_legend(verdict)},
-        ncols=7 if len(verdict.evidence.traces) > 5 else 11,
-    )
+    legend(figure, {**unit_legend(verdict), **phases, **_trip_legend(verdict)})
 
 
 def draw_wave(axes: Axes, verdict: Verdict, row: WaveRow, span: Span) -> None:
@@ -136,11 +140,13 @@ def draw_wave(axes: Axes, verdict: Verdict, row: WaveRow, span: Span) -> None:
     peak = max(float(np.max(np.abs(values), initial=0, where=np.isfinite(values))) for _, values in waves)
     prefix, scale = ("k", 1e-3) if peak >= 2000 else ("m", 1e3) if 0 < peak < 0.2 else ("", 1.0)
     cycle = 1 / verdict.evidence.settings(verdict.lead, model.BUS).frequency_hz
+    injected = [verdict.evidence.element(unit, "64S") for unit in verdict.evidence.configs]
+    period = max([cycle, *(1 / hz for settings in injected if settings for hz in settings.frequencies)])
     for (unit, _, colour), (times, values) in zip(row.curves, waves, strict=True):
         if span.end - span.start < 30 * cycle:
             axes.plot(*_thinned(times, values * scale), color=colour, linewidth=0.9)
         else:
-            size = max(round(cycle * verdict.evidence.traces[unit].rate), len(values) // _BUCKETS)
+            size = max(round(period * verdict.evidence.traces[unit].rate), len(values) // _BUCKETS)
             middle, low, high = _envelope(times, values * scale, size)
             axes.fill_between(middle, low, high, color=colour, alpha=0.16, linewidth=0)
             axes.plot(middle, low, middle, high, color=colour, linewidth=0.9)

@@ -26,6 +26,7 @@ _BARS = {
     "reverse": ("#8fb8e3", 0.7),
     "asks leave": ("#b9a5dc", 0.7),
     "trip": (RED, 0.8),
+    "out of service": (MUTED, 0.7),
     "alarm": ("#f3dc8c", 0.7),
     "breaker closed": (INK, 0.3),
     "unknown": (GREY, 0.3),
@@ -141,6 +142,8 @@ def _lanes(verdict: Verdict, unit: str, span: Span, brief: bool) -> Iterator[Lan
         yield Lane("32Q", {"reverse": log.spans(unit, "32Q.reverse")})
     if not brief and (alarms := log.alarms(unit, span)):
         yield Lane("alarms", {"alarm": sorted(s for event in alarms for s in log.spans(unit, event.signal))})
+    if outages := [each for name, each, _ in verdict.evidence.outages if name == unit]:
+        yield Lane("relay", {"out of service": sorted(outages)})
     if unit in verdict.evidence.covered:
         yield _trip_lane(verdict, unit, span)
     elif any(signal.startswith("heard.") for signal in log.signals(unit)):
@@ -179,7 +182,8 @@ def _grants(verdict: Verdict, unit: str) -> list[float]:
     evidence, found = verdict.evidence, []
     if unit in evidence.traces and (evidence.exact or evidence.basis is not Basis.RECORDED):
         for trip, _ in verdict.trips:
-            if trip.told is None or trip.told.way is Way.LEAVE:
+            by_leave = trip.told is None or trip.told.way is Way.LEAVE
+            if by_leave and not evidence.log.is_open(unit, trip.time_s):
                 order, lease_s = (
                     evidence.units.index(trip.unit) + 1,
                     evidence.settings(unit, model.STAGGER).lease_s,

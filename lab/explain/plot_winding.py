@@ -59,6 +59,6 @@ def draw_winding(axes: Axes, fault: Located) -> None:
     axes.set_xticks(
         [0, 25, 50, 75, 100, _BUS], ["0 %\nneutral", "25 %", "50 %", "75 %", "100 %\nterminals", "bus"]
     )
-    axes.set(xlim=(-3, _BUS + 5), ylim=(-1.5, 2.4), yticks=[])
+    axes.set(xlim=(-3, _BUS + 8), ylim=(-1.5, 2.4), yticks=[])
     axes.spines["left"].set_visible(False)
     axes.grid(False)

@@ -7,7 +7,7 @@ from elements.directional import Direction
 from ied import model
 from ied.reports import ToldRank
 from lab.explain.episodes import Course, Trip
-from lab.explain.wording import grouped, listed
+from lab.explain.wording import grouped, listed, several
 
 _RULED_OUT = 0.35  # the fit scores a unit that it rules out below 0.3, and one that it does not from 0.4
 _ROUNDING = 0.0015
@@ -65,7 +65,7 @@ def against(ranks: dict[str, float]) -> str:
     groups = grouped((unit, f"{rank:.3f}") for unit, rank in best_first)
     if len(groups) > 3:
         return f"at most {best_first[0][1]:.3f} for the other {len(ranks)}"
-    return listed(f"{rank} for {listed(units)}" for rank, units in groups.items())
+    return listed(f"{rank} for {several(units)}" for rank, units in groups.items())
 
 
 def all_alike(course: Course, trip: Trip, own: ToldRank) -> bool:
@@ -116,7 +116,7 @@ def _directions(unit: str, own: ToldRank, field: Field) -> str:
     undecided = groups.pop(Direction.UNDECIDED.name.lower(), [])
     if not groups:
         return "32S did not decide" + (f" at {unit}" if len(field.findings) < len(field.units) else "")
-    seen = listed(f"{direction} at {listed(units)}" for direction, units in groups.items())
+    seen = listed(f"{direction} at {several(units)}" for direction, units in groups.items())
     return f"32S saw the fault {seen}" + (
         " (and did not decide at " + unit + ")" if unit in undecided else ""
     )

@@ -11,7 +11,7 @@ from lab.explain.episodes import Course, Trip
 from lab.explain.evidence import Basis
 from lab.explain.log import Span
 from lab.explain.ranking import Field, against, all_alike, field_at, heard_rank, what_ranked
-from lab.explain.wording import duration, listed, moment
+from lab.explain.wording import duration, listed, moment, several
 
 
 @dataclass(frozen=True)
@@ -125,7 +125,7 @@ def _by_leave(course: Course, trip: Trip, field: Field) -> tuple[str, str]:
     if field.units == field.quiet:
         return "only pickup", (
             f" because no relay but its own was picked up ({_elements(trip)}), so "
-            f"{listed(field.quiet)} had no claim to go before it{leave}"
+            f"{several(field.quiet)} had no claim to go before it{leave}"
         )
     if own is None:
         return "leave", " because every peer on the bus gave it leave; the log does not hold its rank"
@@ -137,11 +137,11 @@ def _by_leave(course: Course, trip: Trip, field: Field) -> tuple[str, str]:
     if all_alike(course, trip, own):
         return "default order", (
             " because RankMod is default-order, which ranks all units alike whatever the evidence, and it "
-            f"comes before {listed([*field.ranks, *field.unknown]) or 'the others'} in that order{leave}"
+            f"comes before {several([*field.ranks, *field.unknown]) or 'the others'} in that order{leave}"
         )
     if tied := [unit for unit, rank in field.ranks.items() if rank == own.rank]:
         return "tie", (
-            f" because its rank of {own.rank:.3f} tied with that of {listed(tied)}, and a tie goes by the "
+            f" because its rank of {own.rank:.3f} tied with that of {several(tied)}, and a tie goes by the "
             f"default order{leave}"
         )
     cause, evidence = what_ranked(course, trip, own, field)
@@ -177,7 +177,7 @@ def _slot(course: Course, trip: Trip, field: Field) -> str:
     unheard = [evidence.unit_named(name) for name in re.findall(r"VG3 of ([^:]+):", told)]
     alarms = {event.signal: event.text for event in log.alarms(unit, Span(trip.time_s, trip.time_s))}
     if unheard:
-        lack = f"it had no valid GOOSE data from {listed(unheard)}, and no leave"
+        lack = f"it had no valid GOOSE data from {several(unheard)}, and no leave"
     elif "alarm.goose" in alarms:
         lack = "it had a GOOSE alarm standing, and no leave"
     elif "alarm.peer_channels" in alarms:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from elements.stagger import Way
 from ied import model
 from ied.modes import MEANINGS, Modes
 from ied.protection import GROUND_NODES
@@ -22,11 +23,20 @@ class Restraint:
     unit: str
     cause: str  # a key for programs; docs/reports.md lists them
     text: str  # what follows the unit's name
+    blocked: tuple[str, ...] = ()  # where nothing picked up: the elements that were blocked at some time
 
 
 def restraint_of(course: Course, unit: str, trips: Sequence[Trip]) -> Restraint:
     """Of a unit that has no trip in the log, while `trips` came about; or at all, if there are none."""
-    return Restraint(unit, *_restraint(course, unit, trips))
+    cause, text = _restraint(course, unit, trips)
+    if cause != "blocked":
+        return Restraint(unit, cause, text)
+    during = _during(course, unit, trips)
+    return Restraint(unit, cause, text, tuple(e for e in ELEMENTS if _longest_block(course, unit, e, during)))
+
+
+def _during(course: Course, unit: str, trips: Sequence[Trip]) -> Span:
+    return Span(trips[0].began_s, trips[-1].time_s) if trips else course.evidence.covered[unit]
 
 
 def _restraint(course: Course, unit: str, trips: Sequence[Trip]) -> tuple[str, str]:
@@ -34,7 +44,7 @@ def _restraint(course: Course, unit: str, trips: Sequence[Trip]) -> tuple[str, s
     if unit not in evidence.covered:
         return "no record", _unseen(course, unit)
     covered = evidence.covered[unit]
-    during = Span(trips[0].began_s, trips[-1].time_s) if trips else covered
+    during = _during(course, unit, trips)
     if not overlap(covered, during):
         return "no record", f"its record covers only {moment(covered.start)} to {moment(covered.end)}."
     for name, span, what in evidence.outages:
@@ -83,6 +93,8 @@ def _no_pickup(course: Course, unit: str, during: Span, others_tripped: bool) ->
     ]
     if free:
         told.insert(0, f"{listed(free)} {'was' if len(free) == 1 else 'were'} available")
+    if system := log.first(unit, "32Q.reverse", during):
+        told.append(f"32Q saw an unbalanced fault in the system at {moment(system.time_s)}")
     cause = "blocked" if any(blocks.values()) else "no pickup"
     return cause, f"no element picked up; {'; '.join(told)}."
 
@@ -95,7 +107,7 @@ def _longest_block(course: Course, unit: str, element: str, during: Span) -> str
         for span in course.log.spans(unit, signal, False)
         if overlap(span, during)
     ]
-    first_told_s = course.log.series(unit, signal)[0].time_s
+    first_told_s = min((event.time_s for event in course.log.series(unit, signal)), default=0.0)
     # An element that is still settling when the run begins is not blocked by anything in the event.
     spans = [
         span for span in spans if span.start > first_told_s or span.end >= min(during.end, span.start + 2)
@@ -104,6 +116,9 @@ def _longest_block(course: Course, unit: str, element: str, during: Span) -> str
         return ""
     span = max(spans, key=lambda each: each.end - each.start)
     why = course.log.block(unit, element, (span.start + span.end) / 2)
+    channel, trace = why.partition(":")[0], course.evidence.traces.get(unit)
+    if trace and course.evidence.basis is Basis.REPLAY and channel in set(trace.bound) - trace.measured:
+        why = f"the input has no {channel}"
     if span.end < during.end:
         return f"from {moment(span.start)} to {moment(span.end)} ({why})"
     return (
@@ -127,7 +142,8 @@ def _operated(course: Course, episode: Episode, trips: Sequence[Trip]) -> tuple[
     waited = "the relay waited its turn"
     ahead = next((trip for trip in trips if episode.holds(trip.time_s)), None)
     if ahead:
-        theirs = ahead.episode.rank if ahead.episode else None
+        by_rank = ahead.told is not None and ahead.told.way is Way.LEAVE
+        theirs = ahead.episode.rank if ahead.episode and by_rank else None
         own = field_at(course, ahead).ranks.get(unit)
         lower = own is not None and theirs is not None and own < theirs.rank
         waited = (f"with its rank of {own:.3f} " if lower else "") + f"{waited} behind {ahead.unit}"

@@ -86,7 +86,7 @@ def events(verdict: Verdict) -> Html:
         [
             f"{event.time_s:.3f}",
             *([evidence.clock(event.time_s, date=False)] if evidence.start else []),
-            "all" if len(names) == len(evidence.units) > 3 else ", ".join(names),
+            tag("div", evidence.names(names), class_="names"),
             event.text,
         ]
         for event, names in kept
@@ -115,7 +115,7 @@ def _state_before(verdict: Verdict) -> Html:
         position = log.last(unit, "52A", when)
         if told := "; ".join([*([position.text] if position else []), *parts]):
             states.append((unit, told))
-    rows = [[", ".join(units), state] for state, units in grouped(states).items()]
+    rows = [[verdict.evidence.names(units), state] for state, units in grouped(states).items()]
     return join([tag("h3", "Just before the first pickup"), table([], rows)]) if rows else Html()
 
 

@@ -12,7 +12,7 @@ from lab.explain.locating import Located, located_by, located_without_trip
 from lab.explain.log import Span
 from lab.explain.reasons import Reason, reason_for
 from lab.explain.restraint import Restraint, restraint_of
-from lab.explain.wording import duration, grouped, listed, moment
+from lab.explain.wording import duration, grouped, listed, moment, several
 
 VERSION = 1
 _LEAD_S, _TAIL_S = 0.25, 0.5  # shown before the first pickup, and after the last breaker
@@ -78,12 +78,7 @@ def verdict_of(evidence: Evidence) -> Verdict:
     faults = faults or located_without_trip(course, episodes)
     inception_s = min((max(episode.span.start, 0.0) for episode in episodes), default=None)
     focus = _focus(course, episodes, inception_s)
-    until_s = course.trips[-1].time_s if course.trips else evidence.span.end
-    during = Span(focus.start if course.trips else evidence.span.start, until_s)
-    alarms = sorted(
-        (event for unit in evidence.covered for event in evidence.log.alarms(unit, during)),
-        key=lambda event: event.time_s,
-    )
+    alarms = _alarms(course, focus)
     candidates = [
         *(trip.unit for trip in course.trips),
         *(fault.unit for fault in faults),
@@ -128,6 +123,17 @@ def trip_facts(evidence: Evidence, trip: Trip) -> str:
     return f"{text}. Its breaker is not seen to open."
 
 
+def _alarms(course: Course, focus: Span) -> list[Event]:
+    """Those that could bear on a decision: not what a unit raises as it runs down after its trip."""
+    found = []
+    for unit, during in course.evidence.covered.items():
+        if course.trips:
+            own = [trip for trip in course.trips if trip.unit == unit]
+            during = Span(focus.start, (own or course.trips)[-1].time_s)
+        found += course.log.alarms(unit, during)
+    return sorted(found, key=lambda event: event.time_s)
+
+
 def _main_episodes(course: Course) -> list[Episode]:
     """Those of the first trip; without a trip, those around the longest pickup."""
     episodes = [episode for each in course.episodes.values() for episode in each]
@@ -158,11 +164,12 @@ def _headline(evidence: Evidence, trips: tuple[tuple[Trip, Reason], ...]) -> str
     real = [trip for trip, reason in trips if not reason.artefact]
     replayed = " in the replay" if evidence.basis is Basis.REPLAY else ""
     if not real:
-        whose = "" if len(evidence.covered) == len(evidence.units) else " that the input shows"
-        return f"No unit{whose} tripped{replayed}"
+        if 0 < len(evidence.covered) < len(evidence.units):
+            return f"{listed(evidence.covered)} did not trip{replayed}"
+        return f"No unit tripped{replayed}" if evidence.covered else "The input shows nothing"
     first, *later = real
     by = f" by {listed(first.told.elements)}" if first.told and first.told.elements else ""
-    then = f", then {listed(trip.unit for trip in later)}" if later else ""
+    then = f", then {several([trip.unit for trip in later], 'more')}" if later else ""
     return f"{first.unit} tripped{by}{replayed}{then}"
 
 
@@ -181,8 +188,10 @@ def _why_none(restraints: tuple[Restraint, ...]) -> str:
     parts = [phrase.format(listed(groups[cause])) for cause, phrase in phrases.items() if cause in groups]
     if not parts:
         return "The input shows nothing of any relay."
-    if blocked:
-        parts.append(f"some elements of {listed(blocked)} were blocked for some or all of the time")
+    for elements, units in grouped(
+        (each.unit, listed(each.blocked)) for each in restraints if each.blocked
+    ).items():
+        parts.append(f"{elements} {'were' if ' and ' in elements else 'was'} blocked at {listed(units)}")
     unknown = f"; there is no evidence of {listed(groups['no record'])}" if "no record" in groups else ""
     return f"Nothing tripped because {'; '.join(parts)}{unknown}."
 

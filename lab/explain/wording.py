@@ -1,11 +1,18 @@
 """Lists, times and quantities as the report spells them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+
+_MOST_NAMED = 4
 
 
 def listed(names: Iterable[str], last: str = "and") -> str:
     *others, final = [*names] or [""]
     return f"{', '.join(others)} {last} {final}" if others else final
+
+
+def several(names: Sequence[str], noun: str = "other units") -> str:
+    """A list that is too long to read is counted."""
+    return listed(names) if len(names) <= _MOST_NAMED else f"{len(names)} {noun}"
 
 
 def moment(time_s: float) -> str:
