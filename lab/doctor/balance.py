@@ -23,7 +23,7 @@ _UNHEARD = 0.35  # of a peer's VG3 from this unit's, in any direction
 
 # What an explanation costs before it is tried, in χ², so that the simpler wins a tie.
 _REVERSAL, _ALL_REVERSED, _WRONG_VALUE, _WRONG_BY = 3.0, 5.0, 4.0, 0.7
-_FACTORS = np.geomspace(0.2, 5, 131).tolist()
+_COARSE, _FINE = np.geomspace(0.2, 5, 21).tolist(), np.geomspace(0.9, 1 / 0.9, 13).tolist()
 
 
 @dataclass(frozen=True)
@@ -147,7 +147,8 @@ def explanations(balance: Balance) -> list[Explanation]:
     for kind, unit, factor, cost, changed in turned:
         found.append(Explanation(kind, changed.misfit(), changed.misfit() + cost, unit, factor))
     for kind, unit, change in _wrong_values(balance):
-        misfit, factor = min((change(factor).misfit(), factor) for factor in _FACTORS)
+        _, near = min((change(factor).misfit(), factor) for factor in _COARSE)
+        misfit, factor = min((change(near * step).misfit(), near * step) for step in _FINE)
         cost = misfit + _WRONG_VALUE + (math.log(factor) / _WRONG_BY) ** 2
         found.append(Explanation(kind, misfit, cost, unit, factor))
     return sorted(found, key=lambda each: each.cost)

@@ -150,7 +150,9 @@ def _silent(machine: Machine, balance: Balance) -> Neutral | None:
     for sign in (1, -1):
         scaled = balance.with_vn(sign * unit.pt_ratio)
         if third.clear("VN", 4) and unit.pt_ratio > 10 and scaled.misfit() < FITS and not _displaced(machine):
-            seen = f"VN3 is {abs(balance.vn3) * base:.3g} V, where {abs(healthy) * base:.3g} V would balance the network"
+            seen = (
+                f"VN3 is {abs(balance.vn3) * base:.3g} V, where the network gives {abs(healthy) * base:.3g} V"
+            )
             polarity = _POLARITY.unchecked("cannot tell until its scale is right")
             return Neutral(polarity, _SCALE.failed(seen, _rescale(machine, unit.pt_ratio)), None)
 

@@ -260,12 +260,13 @@ def _direction(machine: Machine, check: Check, v1: complex, i1: complex) -> Find
     seen = f"{power.real:.3g} MW and {power.imag:.3g} Mvar out; the current lags by {lag:.0f}°"
     if -50 <= lag <= 65:
         return check.ok(seen)
-    if not -170 < lag < 140 or (lag < -150 and abs(power.imag) < 0.2 * abs(power)):
+    if not -130 < lag < 150:
         turned = set_setting(machine.name, "metering.CtCor", -machine.corrections.ct)
         return check.failed(
             seen,
             f"Unless the unit is pumping or motoring, all three CTs are reversed: {turned}. "
-            "If VN reads as reversed too, it is the three VTs that are: negate VtCor alone.",
+            "If VN reads as reversed too, it is the three VTs that are: negate VtCor alone. "
+            "Then compare the power with the unit's own meters.",
         )
     return check.warning(
         f"{seen}, which is rare in a generator",

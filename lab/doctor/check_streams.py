@@ -17,9 +17,7 @@ from wire.ethernet import address_difference, format_mac
 
 Control = sv.Control | goose.Control
 
-_AGREE = (
-    "Load the same station file into the publisher, or correct the file to match it, and restart the relays."
-)
+_AGREE = "Load this station file into the publisher; or correct the file, and restart the relays."
 _ABSENT_S = 0.25
 _JITTER_S = 0.01
 _MOST_NAMED = 6
@@ -31,8 +29,8 @@ def check_traffic(traffic: Traffic) -> Iterator[Finding]:
     if traffic.sv_senders or traffic.goose_senders:
         names = _listed([each.name for each in traffic.sv_senders])
         yield check.ok(
-            f"{len(traffic.sv_senders)} SV streams{f' ({names})' if names else ''} and {len(traffic.goose_senders)} GOOSE "
-            f"in {traffic.seconds:.1f} s"
+            f"{len(traffic.goose_senders)} GOOSE and {len(traffic.sv_senders)} SV in {traffic.seconds:.1f} s"
+            + (f": {names}" if names else "")
         )
     else:
         yield check.failed(

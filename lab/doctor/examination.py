@@ -19,7 +19,7 @@ from lab.doctor.station import Setup, read_setup
 from wire.errors import LinkError
 
 SECTIONS = ("pc", "interface", "clock", "station", "streams", "measurements", "protection")
-SHORTEST_S, LONGEST_S = 1.0, 60.0
+SHORTEST_S, LONGEST_S = 2.0, 60.0
 _INTERFACE = Check("interface.link", "Interface")
 
 

@@ -3,6 +3,7 @@
 import cmath
 import math
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from elements.phasors import InputSettings
 from ied import model
 from ied.config import RelayConfig
 from lab.doctor.readings import Readings, read_phasors
-from lab.doctor.rehearsal import Rehearsal
+from lab.doctor.rehearsal import Look, Rehearsal
 
 
 @dataclass(frozen=True)
@@ -68,20 +69,21 @@ def polar(value: complex) -> str:
 
 
 def machine_of(rehearsal: Rehearsal) -> Machine:
-    relay, last = rehearsal.relay, rehearsal.looks[-1]
-    config = relay.config
+    relay, config = rehearsal.relay, rehearsal.relay.config
     nominal_hz = config.settings(model.BUS, BusSettings).frequency_hz
     rate = next((control.rate for control in config.streams.values()), round(80 * nominal_hz))
     injection = config.find(model.INJECTION)
     tones = dict.fromkeys(
         (*(injection.settings.frequencies if injection else ()), *config.other_injection_hz)
     )
-    readings = read_phasors(rehearsal.samples, relay.channel_names, rate, nominal_hz, list(tones))
+    looks, span = _longest_state(rehearsal, rate // 10)
+    last = looks[-1]
+    readings = read_phasors(rehearsal.samples[span], relay.channel_names, rate, nominal_hz, list(tones))
 
     joined = [index for index, peer in enumerate(last.peers) if peer.on_bus and last.closed is not False]
     neighbours = []
     for index in joined:
-        heard = [(look.peers[index].vg3_phasor, look.peers[index].vt3_phasor) for look in rehearsal.looks]
+        heard = [(look.peers[index].vg3_phasor, look.peers[index].vt3_phasor) for look in looks]
         pairs = np.array([(vg3 / vt3, vt3) for vg3, vt3 in heard if vg3 is not None and vt3])
         peer = last.peers[index]
         if len(pairs) and peer.vg3 is not None:
@@ -91,10 +93,20 @@ def machine_of(rehearsal: Rehearsal) -> Machine:
             neighbours.append(Neighbour(peer.unit, peer.vg3))
 
     doubt = ""
-    known = [look for look in rehearsal.looks if look.closed is not None]
-    known = [look for look in known if all(peer.position_known for peer in look.peers)]
     if last.closed is None or not all(last.peers[index].position_known for index in joined):
         doubt = "a breaker's position is unknown"
-    elif len({(look.closed, *(peer.on_bus for peer in look.peers)) for look in known}) > 1:
-        doubt = "a breaker moved while listening"
     return Machine(config, readings, last.closed, tuple(neighbours), doubt)
+
+
+def _longest_state(rehearsal: Rehearsal, margin: int) -> tuple[list[Look], slice]:
+    """The looks and samples of the longest time in which no breaker moved, `margin` samples clear of any that did."""
+
+    def positions(look: Look) -> tuple[bool | None, ...]:
+        return look.closed, *(peer.on_bus if peer.position_known else None for peer in look.peers)
+
+    known = [look for look in rehearsal.looks if None not in positions(look)] or rehearsal.looks
+    states = [list(looks) for _, looks in groupby(known, positions)]
+    starts = [0, *(looks[0].sample + margin for looks in states[1:])]
+    ends = [*(max(looks[-1].sample - margin, 0) for looks in states[:-1]), len(rehearsal.samples)]
+    longest = max(range(len(states)), key=lambda k: ends[k] - starts[k])
+    return states[longest], slice(starts[longest], ends[longest])

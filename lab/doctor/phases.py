@@ -60,8 +60,8 @@ def rewirings(phasors: Sequence[complex], rotation: Rotation, tolerance: float) 
     """Every wiring that leaves no more negative sequence than `tolerance`, the simplest first."""
     found = []
     for order, signs in product(permutations(range(3)), product((1, -1), repeat=3)):
-        _, positive, negative = sequences([signs[k] * phasors[k] for k in order], rotation)
-        if abs(negative) < tolerance * abs(positive):
+        zero, positive, negative = sequences([signs[k] * phasors[k] for k in order], rotation)
+        if abs(negative) < tolerance * abs(positive) and abs(zero) < 0.3 * abs(positive):
             found.append(Rewiring(order, signs, positive))
     return sorted(found, key=lambda each: each.changes)
 

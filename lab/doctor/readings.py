@@ -18,6 +18,7 @@ _MACHINE_WINDOW_S, _TONE_WINDOW_S = 0.25, 1.0
 _SPEEDS_HZ = (8.0, 100.0)
 _CLEAR = 30.0  # times the noise: a voltage whose frequency can be measured
 _GUARD_HZ = 5.0
+_LOBE_HZ = 2 / _MACHINE_WINDOW_S  # tones this close blend in a window
 _MOST_WINDOWS = 40
 
 
@@ -53,7 +54,7 @@ def read_phasors(
 ) -> Readings:
     """`samples` has a column for each name, with NaN where it is bad. Such a window is left out."""
     windows = _windows(samples, round(_MACHINE_WINDOW_S * rate))
-    pair = _turning_pair(windows, names, rate)
+    pair = _turning_pair(windows, names, rate, tones_hz)
     speeds, firsts, thirds, noises = [], [], [], []
     for window in windows:
         between = window[:, pair[0]] - window[:, pair[1]] if pair else None
@@ -119,8 +120,10 @@ def _frequency(wave: Floats, rate: int) -> tuple[float, float]:
     return hz + float(slip) * rate / shift / (2 * np.pi), float(sizes.max() / (np.median(sizes) + 1e-9))
 
 
-def _turning_pair(windows: Sequence[Floats], names: Sequence[str], rate: int) -> tuple[int, int] | None:
-    """The two phases with the most between them. An injection is alike in all phases, so it drops out."""
+def _turning_pair(
+    windows: Sequence[Floats], names: Sequence[str], rate: int, tones_hz: Sequence[float]
+) -> tuple[int, int] | None:
+    """The two phases with the most between them. An injection that a wrong VT lets through does not turn."""
     for group in (VOLTAGES, CURRENTS):
         if not set(group) <= set(names):
             continue
@@ -132,7 +135,12 @@ def _turning_pair(windows: Sequence[Floats], names: Sequence[str], rate: int) ->
                 (a, b), (b, c), (c, a), key=lambda p: np.std(window[:, p[0]] - window[:, p[1]])
             )
             between = window[:, first] - window[:, second]
-            if _frequency(between, rate)[1] > _CLEAR:
+            hz, clarity = _frequency(between, rate)
+            phases = _phasors(window[:, [a, b, c]], hz, rate)
+            in_line = (
+                np.abs((phases * np.roll(phases, 1).conj()).imag).max() < 0.2 * np.abs(phases).max() ** 2
+            )
+            if clarity > _CLEAR and not (in_line and any(abs(hz - tone) < _LOBE_HZ for tone in tones_hz)):
                 return first, second
     return None
 

@@ -28,6 +28,7 @@ class Look:
 
     closed: bool | None
     peers: tuple[Peer, ...]
+    sample: int  # how many had come by then
 
 
 @dataclass(frozen=True)
@@ -71,12 +72,12 @@ def rehearse(config: RelayConfig, lans: Sequence[Lan]) -> Rehearsal:
         if now < _JOINING_S:
             collector.parts[1:] = []
         if now > _SETTLING_S and step % _STEPS_PER_LOOK == 0:
-            looks.append(_look(relay))
-    return Rehearsal(relay, events, [*looks, _look(relay)], np.concatenate(collector.parts))
+            looks.append(_look(relay, collector))
+    return Rehearsal(relay, events, [*looks, _look(relay, collector)], np.concatenate(collector.parts))
 
 
-def _look(relay: Relay) -> Look:
-    return Look(relay.closed, tuple(map(replace, relay.peers)))
+def _look(relay: Relay, collector: _Collector) -> Look:
+    return Look(relay.closed, tuple(map(replace, relay.peers)), sum(map(len, collector.parts)))
 
 
 def _steps(lans: Sequence[Lan], start: float, end: float) -> Iterator[list[bytes]]:

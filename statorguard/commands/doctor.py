@@ -17,7 +17,7 @@ def command(
     ] = None,
     capture: Annotated[Path | None, typer.Option(help="Judge a pcap or pcapng file instead.")] = None,
     seconds: Annotated[
-        float, typer.Option(help="How long to listen, or how much of a capture: 1 to 60.")
+        float, typer.Option(help="How long to listen, or how much of a capture: 2 to 60.")
     ] = 4,
     state_dir: Annotated[
         Path | None,
