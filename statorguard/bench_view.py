@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from rich.console import Console
-from rich.table import Table
 from rich.text import Text
 
 _QUIET_S = 15.0
+_LEFT = 44
 _BUSY = 0.5  # load on each core
 _SIGNS = {"under": "<", "at most": "≤", "at least": "≥"}
 
@@ -30,25 +30,17 @@ class ProgressLines:
 
 
 def print_report(report: Mapping[str, Any]) -> None:
-    console = Console(highlight=False, markup=False, emoji=False)
-    if not console.is_terminal:
-        console.width = max(console.width, 110)
+    console = Console(highlight=False, markup=False, emoji=False, soft_wrap=True)
     console.print(_machine(report["machine"]))
-    table = Table(box=None, pad_edge=False, header_style="dim")
-    table.add_column("")
-    for heading in ("median", "p99", "worst", "of", "target"):
-        table.add_column(heading, justify="right", no_wrap=True)
-    table.add_column("", no_wrap=True)
+    console.print(_columns("", "median", "p99", "worst", "of", "target"), style="dim")
     notes: dict[str, list[str]] = {}
-    for number, (name, measure) in enumerate(report["measures"].items()):
-        if number:
-            table.add_row()
-        table.add_row(Text(f"{name}: {measure['title']}", "bold"))
+    for name, measure in report["measures"].items():
+        console.print(f"{name}: {measure['title']}", style="bold")
         for figure in measure["figures"]:
-            table.add_row(*_row(figure))
+            console.print(_row(figure))
+        console.print()
         for note in measure["notes"] + ([f"not measured: {measure['error']}"] if "error" in measure else []):
             notes.setdefault(note, []).append(name)
-    console.print(table, "")
     for note, names in notes.items():
         console.print(f"{', '.join(names)}: {note}")
     if report["machine"]["load"] > _BUSY * report["machine"]["cores"]:
@@ -73,15 +65,20 @@ def _machine(machine: Mapping[str, Any]) -> str:
         parts += [f"on CPU {had['cpus'][0]}"] * (len(had["cpus"]) == 1) + ["memory locked"] * had[
             "memory_locked"
         ]
-    return "; ".join(parts) + "\n"
+    return "; ".join(parts[:3]) + "\n" + "; ".join(parts[3:]) + "\n"
 
 
-def _row(figure: Mapping[str, Any]) -> list[str | Text]:
+def _row(figure: Mapping[str, Any]) -> Text:
     value = "none" if figure["value"] is None else f"{_number(figure['value'])} {figure['unit']}".strip()
     target = "" if figure["target"] is None else f"{_SIGNS[figure['bound']]} {figure['target']:g}"
-    verdict = {None: Text(), True: Text("met", "green"), False: Text("MISSED", "bold red")}[figure["met"]]
     tails = [_number(figure[key]) for key in ("p99", "worst", "count")]
-    return [f"  {figure['label']}", value, *tails, target, verdict]
+    verdict = {None: Text(), True: Text(" met", "green"), False: Text(" MISSED", "bold red")}[figure["met"]]
+    return Text(_columns(f"  {figure['label']}", value, *tails, target).rstrip()) + verdict
+
+
+def _columns(label: str, value: str, *others: str) -> str:
+    """With a verdict they fit 80 columns. A long label takes the room that its value leaves."""
+    return f"{label} {value:>{max(_LEFT - len(label), 0)}}" + "".join(f" {each:>6}" for each in others)
 
 
 def _number(value: float | None) -> str:

@@ -11,7 +11,7 @@ from ied.spelling import did_you_mean
 # Each measure is the function `measure` of the module of that name.
 LIVE = ("goose", "block", "sv", "station")
 MEASURES = (*LIVE, "replay", "growth", "startup")
-MAX_MINUTES = 1440
+MAX_MINUTES = 240
 
 
 @dataclass(frozen=True)

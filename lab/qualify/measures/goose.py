@@ -18,9 +18,9 @@ REQUESTS, WARM_UP = 100, 10  # in each turn
 GAP_S = (0.001, 0.003)  # the device goes to sleep between requests, as a relay does
 DEVICES = {  # the label and the module of each
     "ours": ("statorguard", "ours"),
-    "swig": ("libiec61850, Python listener, SWIG", "peer_swig"),
-    "callback": ("libiec61850, Python listener, ctypes", "peer"),
-    "polled": ("libiec61850, polled through ctypes", "peer"),
+    "swig": ("libiec61850, SWIG listener", "peer_swig"),
+    "callback": ("libiec61850, ctypes listener", "peer"),
+    "polled": ("libiec61850, polled from Python", "peer"),
     "native": ("libiec61850, no Python", "peer"),
 }
 LISTENERS = ("swig", "callback")  # the library's own way to drive it from Python

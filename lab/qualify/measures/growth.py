@@ -39,7 +39,7 @@ def judge(costs: Mapping[int, Figure]) -> Outcome:
     """Linear is a cost for each unit that is nowhere above that of the smallest plant."""
     (fewest, base), *others = costs.items()
     shares = [(ratio("", "", cost, base).value or 0) * fewest / units for units, cost in others]
-    steepest = Figure("ratio", f"highest cost per unit / that with {fewest}", max(shares), "×")
+    steepest = Figure("ratio", f"cost per unit, at most / with {fewest}", max(shares), "×")
     return Outcome(
         "One relay's logic, by the size of the plant", [*costs.values(), steepest.held_to("at most", 1)]
     )

@@ -24,7 +24,7 @@ DEFAULT_S, QUICK_S = 60.0, 10.0
 FLAT_MB, FLAT_CPU_PCT, FLAT_S = 5, 3, 600.0
 _READINGS = 120  # at most, and no more than one a second
 _WATCH_S = 0.1
-_RECORD_DUE_S = 10.0
+_RECORD_DUE_S = 30.0  # the scribe gives way to all other work
 _FIRST_MMS_PORT = 10201
 
 
@@ -183,7 +183,7 @@ def _health_figures(watched: Mapping[str, Watched], totals: Line, helped: Mappin
         Figure("stalls", "their stalls", sum(t["stalls"] for t in timings)),
         replace(Figure(**totals["lag"]), count=None).held_to("under", LATE_S * 1e3),
         none_of("unplayed", "seconds that it gave up", totals["unplayed_s"]),
-        Figure("plant_cpu", "the plant, with the virtual switch", totals["cpu_pct"], "% CPU"),
+        Figure("plant_cpu", "the plant, and the switch", totals["cpu_pct"], "% CPU"),
         none_of(
             "incomplete", "relays that never ran every element", sum(not each.complete for each in relays)
         ),

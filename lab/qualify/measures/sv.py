@@ -19,7 +19,7 @@ from wire.namespace import switch_port
 from wire.raw import RawLink
 
 WARM_UP_S, MEASURED_S, DRAIN_S = 0.25, 1.0, 0.1  # of each turn
-LABELS = {"ours": "statorguard", "peer": "libiec61850, no Python"}
+LABELS = {"ours": "statorguard", "peer": "libiec61850"}
 
 
 def measure(stage: Stage) -> Outcome:
@@ -56,7 +56,12 @@ def measure(stage: Stage) -> Outcome:
     )
     if "peer" in counts:
         figures.append(Figure("lost_peer", "samples that libiec61850 lost", counts["peer"]["lost"]))
-    return Outcome("Five SV streams of 4,800 samples/s", figures, notes, details | {"samples": dict(counts)})
+    return Outcome(
+        "Five SV streams of 4,800 samples/s, against C with no Python",
+        figures,
+        notes,
+        details | {"samples": dict(counts)},
+    )
 
 
 def frames_of(asdus: int, samples: int) -> Block:
