@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -18,10 +18,12 @@ from ied.tape import Tape
 
 _MISSING = -(2**31)
 _FULL_SCALE = 2**31 - 1
-_ROWS_AT_ONCE = 8192
+_ROWS_AT_ONCE = 2048
 _BLOCKS_BYTES = 16_384  # what three files may take beyond their length
 BYTES_PER_RECORD = 10_000_000  # the directory may hold this much for each record that it may hold
 LEAST_BYTES = 50_000_000
+
+Rows = Callable[[int, int], NDArray[np.float32]]  # gives the samples from one number up to another
 
 
 @dataclass(frozen=True)
@@ -52,21 +54,24 @@ class Recording:
         return any(event.signal == "trip" and event.value for event in self.events)
 
 
-def write_recording(recording: Recording, directory: Path) -> Path:
-    """Write .cfg, .dat and .hdr whole or not at all, remove the oldest records, and return the .cfg."""
+def write_recording(recording: Recording, directory: Path, rows: Rows | None = None) -> Path:
+    """Write .cfg, .dat and .hdr whole or not at all, remove the oldest records, and return the .cfg.
+
+    `rows` stands in for the values of `recording.samples`, which then need not be in memory all at once.
+    """
     directory.mkdir(parents=True, exist_ok=True)
     prefix = re.sub(r"\W", "_", recording.ied, flags=re.ASCII)
     moment = _moment(recording, recording.trigger)
     stem = f"{prefix}_{moment:%Y%m%d_%H%M%S}_{moment.microsecond // 1000:03d}_{recording.number:04d}"
     stored = [record for record in stored_records(directory, prefix) if record.name != stem]
-    steps = _steps(recording.samples)
+    steps = _steps(recording, rows)
     header = header_text(recording, moment, max((record.serial for record in stored), default=0) + 1).encode()
     configuration = _configuration(recording, steps).encode()
     size = len(recording.samples) * _row_type(recording).itemsize + len(header) + len(configuration)
     make_room(directory, stored, size + _BLOCKS_BYTES, recording.tripped)
     # A record exists once its .cfg does, so that comes last.
     files: dict[str, Iterable[bytes]] = {
-        ".dat": _data(recording, steps),
+        ".dat": _data(recording, rows, steps),
         ".hdr": [header],
         ".cfg": [configuration],
     }
@@ -79,9 +84,18 @@ def _moment(recording: Recording, sample: float) -> datetime:
     return datetime.fromtimestamp(recording.start_utc + sample / recording.rate, UTC)
 
 
-def _steps(samples: NDArray[np.float32]) -> list[float]:
+def _stretches(recording: Recording, rows: Rows | None) -> Iterator[tuple[int, NDArray[np.float32]]]:
+    count = len(recording.samples)
+    for low in range(0, count, _ROWS_AT_ONCE):
+        high = min(low + _ROWS_AT_ONCE, count)
+        yield low, rows(low, high) if rows else recording.samples[low:high]
+
+
+def _steps(recording: Recording, rows: Rows | None) -> list[float]:
     """For each channel, the smallest power of ten per count that holds its peak."""
-    peaks = (np.max(np.abs(column), initial=1.0, where=np.isfinite(column)) for column in samples.T)
+    peaks = np.ones(len(recording.names))
+    for _, samples in _stretches(recording, rows):
+        peaks = np.maximum(peaks, np.max(np.abs(samples), axis=0, initial=1.0, where=np.isfinite(samples)))
     return [10.0 ** math.ceil(math.log10(float(peak) / (_FULL_SCALE - 1))) for peak in peaks]
 
 
@@ -114,15 +128,15 @@ def _row_type(recording: Recording) -> np.dtype[np.void]:
     return np.dtype([("n", "<u4"), ("stamp", "<u4"), ("analog", "<i4", (analog,)), ("bits", "u1", (width,))])
 
 
-def _data(recording: Recording, steps: list[float]) -> Iterator[bytes]:
+def _data(recording: Recording, rows: Rows | None, steps: list[float]) -> Iterator[bytes]:
     count, row = len(recording.samples), _row_type(recording)
     bits = np.zeros((count, *row["bits"].shape), np.uint8)
     for place, channel in enumerate(recording.digitals):
         ends = [sample for sample, _ in channel.changes[1:]] + [count]
         for (sample, state), end in zip(channel.changes, ends, strict=False):
             bits[sample:end, place // 8] |= state << place % 8
-    for low in range(0, count, _ROWS_AT_ONCE):
-        values = recording.samples[low : low + _ROWS_AT_ONCE].astype(float)
+    for low, samples in _stretches(recording, rows):
+        values = samples.astype(float)
         numbers = np.arange(low, low + len(values))
         table = np.zeros(len(values), row)
         table["n"] = numbers + 1

@@ -6,6 +6,8 @@ Cutting copies nothing. The work of making a `Recording` is left to whoever writ
 from array import array
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,7 +15,7 @@ from numpy.typing import NDArray
 
 from elements.settings import Settings
 from ied import heard
-from ied.comtrade import Digital, Recording
+from ied.comtrade import Digital, Recording, Rows, write_recording
 from ied.events import Event
 from ied.memory import plain
 from ied.tape import WARM_UP_S, Tape, Turn, values_of
@@ -78,6 +80,16 @@ class Cut:
     pages: tuple[Page, ...]
 
     def recording(self) -> Recording:
+        outline, rows = self._outline()
+        return replace(outline, samples=rows(0, len(outline.samples)))
+
+    def write(self, directory: Path) -> Path:
+        """The same files as `write_recording` makes of `recording`, with no second copy of the samples."""
+        outline, rows = self._outline()
+        return write_recording(outline, directory, rows)
+
+    def _outline(self) -> tuple[Recording, Rows]:
+        """A recording whose samples have a shape but no values, and where to get those."""
         tape = self._tape()
         levels: dict[str, list[tuple[int, float]]] = {}
         states: dict[str, list[tuple[int, bool]]] = {}
@@ -90,7 +102,7 @@ class Cut:
         events = [(min(position, self.end - 1) - self.first, event) for position, event in events]
         timed = [replace(event, time_s=sample / self.rate) for sample, event in events]
         earlier = {event.signal: event for event in timed if event.time_s < 0}
-        return Recording(
+        outline = Recording(
             ied=self.ied,
             number=self.number,
             cause=self.cause,
@@ -99,7 +111,7 @@ class Cut:
             start_utc=self.trigger_utc - (self.trigger - self.first) / self.rate,
             trigger=min(self.trigger, self.end - 1) - self.first,
             names=(*self.names, *levels),
-            samples=self._samples(list(levels.values())),
+            samples=np.broadcast_to(np.float32(0), (self.end - self.first, len(self.names) + len(levels))),
             digitals=tuple(
                 Digital(name, tuple(changes)) for name, changes in (self._states(events) | states).items()
             ),
@@ -108,18 +120,20 @@ class Cut:
             earlier=tuple(sorted(earlier.values(), key=lambda event: event.time_s)),
             tape=tape,
         )
+        return outline, partial(self._rows, [np.array([(0, 0.0), *each]).T for each in levels.values()])
 
-    def _samples(self, levels: list[list[tuple[int, float]]]) -> NDArray[np.float32]:
-        count, width = self.end - self.first, len(self.names)
-        samples = np.zeros((count, width + len(levels)), np.float32)
+    def _rows(self, levels: list[NDArray[np.float64]], start: int, stop: int) -> NDArray[np.float32]:
+        """Each of `levels` holds the samples at which it changes, and the new values."""
+        width, first = len(self.names), self.first + start
+        samples = np.zeros((stop - start, width + len(levels)), np.float32)
         for page in self.pages:
-            low, high = max(page.first, self.first), min(page.first + len(page.samples), self.end)
+            low, high = max(page.first, first), min(page.first + len(page.samples), self.first + stop)
             if low < high:
-                rows = page.samples[low - page.first : high - page.first]
-                samples[low - self.first : high - self.first, :width] = rows
-        for column, changes in enumerate(levels, width):
-            for (start, level), (stop, _) in zip(changes, [*changes[1:], (count, 0.0)], strict=True):
-                samples[start:stop, column] = level
+                samples[low - first : high - first, :width] = page.samples[
+                    low - page.first : high - page.first
+                ]
+        for column, (changes, values) in enumerate(levels, width):
+            samples[:, column] = values[np.searchsorted(changes, np.arange(start, stop), "right") - 1]
         return samples
 
     def _states(self, events: list[tuple[int, Event]]) -> dict[str, list[tuple[int, bool]]]:

@@ -73,9 +73,9 @@ class Memory:
         holders = [(path, _follow(relay, path), fields) for path, fields in KEPT.items()]
         holders += _timers(relay.scheme, "scheme", set())
         self._places = [
-            (f"{path}.{name}", holder, name, read)
+            (f"{path}.{name}", holder, name)
             for path, holder, fields in holders
-            for name, read in fields.items()
+            for name in fields
             if hasattr(holder, name)
         ]
         self.names = (*(place[0] for place in self._places), "frozen", "healthy", "cadence")
@@ -85,7 +85,7 @@ class Memory:
 
         The cadence is how many samples 64S has gathered toward its next evaluation, and how many lie between two.
         """
-        values = [getattr(holder, name) for _, holder, name, _ in self._places]
+        values = [getattr(holder, name) for _, holder, name in self._places]
         values = [value.copy() if isinstance(value, list | set | dict) else value for value in values]
         tones = _follow(self.scheme, "injection._samples")
         cadence = tones and (_follow(tones, "_count"), _follow(tones, "_advance"))
@@ -94,8 +94,9 @@ class Memory:
     def restore(self, noted: Mapping[str, Any]) -> None:
         """`noted` has been through `plain` and JSON."""
         selection, was_timing = self.scheme.selection, self.scheme.claim.age_s is not None
-        for path, holder, name, read in self._places:
+        for path, holder, name in self._places:
             if path in noted:
+                read = KEPT.get(path.rpartition(".")[0], _TIMER | _STAGE)[name]
                 setattr(holder, name, read(noted[path]))
         if was_timing and self.scheme.claim.age_s is None:
             selection.reset()

@@ -114,10 +114,12 @@ class TripSettings(Settings):
 @dataclass(frozen=True)
 class RecorderSettings(Settings):
     before_s: float = setting(
-        "PreTmms", 12.0, "s", 0.1, 30, doc="Recorded before the trigger; 32S arms in 10 s."
+        "PreTmms", 12.0, "s", 0.1, 30, doc="Recorded before the trigger; a replay needs 2 s."
     )
     after_s: float = setting("PstTmms", 3.0, "s", 0.1, 30, doc="Recorded after the trigger.")
-    records: int = setting("MaxNumRcd", 100, "", 1, 10_000, doc="Records kept; the oldest go first.")
+    records: int = setting(
+        "MaxNumRcd", 100, "", 1, 10_000, doc="Records kept; those without a trip go first."
+    )
 
 
 def _voltage(name: str, meaning: str) -> Input:

@@ -108,7 +108,7 @@ def _once(merged: Iterable[tuple[Entry, int]]) -> Iterator[Entry]:
 
 def _file_events(path: Path, warn: Callable[[str], None]) -> Iterator[Entry]:
     read: Callable[[str], Entry | None] = Entry.from_json
-    good, bad, first_bad = 0, 0, 0
+    good = bad = first_bad = garbled = 0
     with path.open("rb") as probe:
         wide = path.is_file() and probe.read(2) in (b"\xff\xfe", b"\xfe\xff")
     with path.open(encoding="utf-16" if wide else "utf-8-sig", errors="replace") as file:
@@ -116,7 +116,7 @@ def _file_events(path: Path, warn: Callable[[str], None]) -> Iterator[Entry]:
             if line.strip() == CSV_HEADING:
                 read = Entry.from_csv
             elif entry := read(line):
-                good += 1
+                good, garbled = good + 1, garbled or number * ("\ufffd" in line)
                 yield entry
             elif line.strip():
                 bad, first_bad = bad + 1, first_bad or number
@@ -124,5 +124,7 @@ def _file_events(path: Path, warn: Callable[[str], None]) -> Iterator[Entry]:
         raise InputError(
             f"{path}: line {first_bad} is not an event; events are JSON lines, or CSV as --csv writes it"
         )
+    if garbled:
+        warn(f"{path}: line {garbled} is not UTF-8; letters that cannot be read are replaced")
     if bad:
         warn(f"{path}: {bad} line(s) are not events and are left out; the first is line {first_bad}")

@@ -48,13 +48,18 @@ class Entry:
     def from_csv(cls, line: str) -> "Entry | None":
         """None unless the line is a whole row as `as_csv` makes it."""
         try:
-            stamp, time_s, *texts = next(csv.reader([line]))
+            stamp, time_s, *texts = map(str.strip, next(csv.reader([line])))
+            time = datetime.fromisoformat(stamp)
             ied, signal, value, text = (_GUARD.sub("", text) for text in texts)
-            fields = {"utc": datetime.fromisoformat(stamp).timestamp(), "time_s": time_s, "value": value}
+            fields = {
+                "utc": time.replace(tzinfo=time.tzinfo or UTC).timestamp(),
+                "time_s": time_s,
+                "value": value,
+            }
         except (ValueError, csv.Error, StopIteration, OverflowError):
             return None
         with suppress(ValueError, RecursionError):
-            fields["value"] = json.loads(value)
+            fields["value"] = json.loads(value.lower() if value.lower() in ("true", "false") else value)
         return cls.from_json(json.dumps(fields | {"ied": ied, "signal": signal, "text": text}))
 
     def as_text(self) -> str:

@@ -16,6 +16,8 @@ MAX_WAITING = 4
 MAX_WAITING_BYTES = 24_000_000  # of samples; a trip is taken even beyond this
 MAX_ATTEMPTS = 3  # scribes that may die with one recording in their hands
 
+Pickled = tuple[bytes, list[bytes]]  # with the arrays' contents apart, so that unpickling does not copy them
+
 
 @dataclass(frozen=True)
 class Parcel:
@@ -24,7 +26,7 @@ class Parcel:
     serial: int
     part: int
     parts: int
-    data: bytes
+    data: Pickled
 
 
 @dataclass(frozen=True)
@@ -73,7 +75,7 @@ class Outbox:
     def next(self) -> Parcel | None:
         for each in self._waiting:
             if each.sent < len(each.parts):
-                data = pickle.dumps(each.parts[each.sent], pickle.HIGHEST_PROTOCOL)
+                data = _pickled(each.parts[each.sent])
                 each.sent += 1
                 return Parcel(each.serial, each.sent - 1, len(each.parts), data)
         return None
@@ -90,6 +92,12 @@ class Outbox:
         return len(before) == len(self._waiting)
 
 
+def _pickled(part: object) -> Pickled:
+    arrays: list[pickle.PickleBuffer] = []
+    data = pickle.dumps(part, pickle.HIGHEST_PROTOCOL, buffer_callback=arrays.append)
+    return data, [bytes(each.raw()) for each in arrays]
+
+
 def _divide(recording: Any) -> tuple[list[object], int, bool]:
     if pages := getattr(recording, "pages", None):
         return [replace(recording, pages=()), *pages], len(pages) * pages[0].samples.nbytes, recording.tripped
@@ -99,22 +107,22 @@ def _divide(recording: Any) -> tuple[list[object], int, bool]:
 @dataclass(frozen=True)
 class Delivery:
     receipt: Stored
-    parts: list[bytes]
+    parts: list[Pickled]
 
     def write(self, directory: Path) -> Path:
-        """Once only: the parts are let go as they are used."""
+        """Once only: the parts are let go."""
         from ied.comtrade import write_recording
 
-        whole = pickle.loads(self.parts.pop(0))
-        if self.parts:
-            pages = (pickle.loads(self.parts.pop(0)) for _ in range(len(self.parts)))
-            whole = replace(whole, pages=tuple(pages)).recording()
-        return write_recording(whole, directory)
+        head, *pages = (pickle.loads(data, buffers=arrays) for data, arrays in self.parts)
+        self.parts.clear()
+        return (
+            replace(head, pages=tuple(pages)).write(directory) if pages else write_recording(head, directory)
+        )
 
 
 class Inbox:
     def __init__(self) -> None:
-        self._parts: list[bytes] = []
+        self._parts: list[Pickled] = []
 
     def take(self, parcel: Parcel) -> Delivery | None:
         """The whole recording, with its last parcel."""

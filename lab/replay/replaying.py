@@ -10,6 +10,7 @@ from ied.config import RelayConfig
 from ied.errors import InputError
 from ied.events import Event
 from ied.record_header import RecordHeader, parse_header
+from ied.tape import WARM_UP_S
 from lab.network import Observer
 from lab.records import Record, read_record
 from lab.records.reading import header_text
@@ -67,7 +68,11 @@ def _replay_records(
         found = list({record.path.resolve().with_suffix(""): (record, h) for record, h in found}.values())
         records = [record for record, _ in found]
     starts = starts_of(records)
-    own = [OwnRecord(r, header, start) for (r, header), start in zip(found, starts, strict=True) if header]
+    own = [
+        OwnRecord(r, _on_samples(header, r), start)
+        for (r, header), start in zip(found, starts, strict=True)
+        if header
+    ]
     obstacle = _obstacle(configs, found, own, maps)
     if obstacle and basis is Basis.RECORD:
         raise InputError(f"{obstacle}, so --as-recorded cannot be done")
@@ -90,12 +95,27 @@ def _replay_records(
         )
     start = records[starts.index(0)].header.start
     names = {each.header.ied for each in own}
+    checked = [(each, _check(each, outcome)) for each in own if each.header.ied in outcome.replayed]
+    hints = [
+        f"{each.record.path}: reaches only {_lead_s(each):.1f} s back from its trigger, which may be too short "
+        "for the elements' filters to fill; PreTmms sets that"
+        for each, check in checked
+        if outcome.as_recorded and not check.reproduced and _lead_s(each) < WARM_UP_S
+    ]
     return replace(
         outcome,
+        warnings=(*outcome.warnings, *hints),
         start=start.replace(tzinfo=start.tzinfo or UTC) if start else None,
         recorded=tuple(sorted((e for each in own for e in _recorded(each, names)), key=lambda e: e.time_s)),
-        checks=tuple(_check(each, outcome) for each in own if each.header.ied in outcome.replayed),
+        checks=tuple(check for _, check in checked),
     )
+
+
+def _on_samples(header: RecordHeader, record: Record) -> RecordHeader:
+    """The .hdr rounds its times to 0.1 ms."""
+    rate = run_rate(record) or 10_000
+    events = tuple(replace(event, time_s=round(event.time_s * rate) / rate) for event in header.events)
+    return replace(header, events=events)
 
 
 def _obstacle(
@@ -133,9 +153,12 @@ def _recorded(own: OwnRecord, recorded: set[str]) -> Iterator[Event]:
             yield Event(time_s, peer, f"heard.{what}", value, f"{ied} {text}")
 
 
-def _check(own: OwnRecord, outcome: Replay) -> Check:
+def _lead_s(own: OwnRecord) -> float:
     header = own.record.header
-    trigger_s = (header.trigger - header.start).total_seconds() if header.trigger and header.start else 0.0
+    return (header.trigger - header.start).total_seconds() if header.trigger and header.start else 0.0
+
+
+def _check(own: OwnRecord, outcome: Replay) -> Check:
     recorded = [replace(e, time_s=e.time_s + own.start_s) for e in own.header.events if e.time_s >= 0]
     end_s = own.start_s + max([own.record.duration_s, *(event.time_s for event in own.header.events)])
-    return compare(own.header.ied, recorded, outcome.result.events, own.start_s + trigger_s, end_s)
+    return compare(own.header.ied, recorded, outcome.result.events, own.start_s + _lead_s(own), end_s)

@@ -189,3 +189,9 @@ def test_memory_is_what_the_settings_need_and_a_long_silence_costs_none():
         tracemalloc.stop()
     (made,) = rig.run(1, "trip").run(1).made
     assert not np.isnan(made.samples).any()
+
+
+def test_a_relay_survives_pickle_with_its_recorder():
+    rig = Rig().run(1, "trip")
+    relay = pickle.loads(pickle.dumps(rig.relay))
+    assert np.array_equal(relay.on_samples.flush()[0].samples, rig.recorder.flush()[0].samples)

@@ -1,7 +1,6 @@
 """Live relays' records and stored events."""
 
 import comtrade
-import pytest
 
 from ied.history import list_records, read_events
 from ied.saved import Saved, write_saved
@@ -36,8 +35,7 @@ def test_each_live_record_alone_reproduces_its_decision_and_the_events_outlast_a
     assert [outcome.reproduced for outcome in outcomes] == [True, True], [each.verdict for each in outcomes]
     assert "400 in place of 500" in outcomes[1].warnings[1]
     assert outcomes[1].result.trips[0].report.split("; ")[-1] == trip["text"].split("; ")[-1]
-    assert any(comtrade.load(paths[1]).status[comtrade.load(paths[1]).status_channel_ids.index("G2.trip")])
-    assert [each.utc for each in read_events(relays[1].state) if each.signal == "trip"][0] == pytest.approx(
-        trip["utc"], abs=1e-6
-    )
-    print([each.verdict for each in outcomes])
+    record = comtrade.load(paths[1])
+    assert any(record.status[record.status_channel_ids.index("G2.trip")])
+    stored = next(entry for entry in read_events(relays[1].state) if entry.signal == "trip")
+    assert (stored.utc, stored.text) == (trip["utc"], trip["text"])

@@ -61,7 +61,7 @@ def test_saved_files_merge_with_directories_without_doubles(events, tmp_path):
     table = events("lab.scd", "--ied", "G1", "--csv").stdout
     rows = list(csv.DictReader(table.splitlines()))
     assert rows[0]["utc"] == "2026-01-01T12:00:01.000000Z" and rows[1]["text"].startswith("'=HYPERLINK")
-    (tmp_path / "G1.csv").write_text(table, "utf-16")
+    (tmp_path / "G1.csv").write_text(table.replace(",true,", ",TRUE,"), "utf-16")
     (tmp_path / "G2.jsonl").write_text(events("lab.scd", "--ied", "G2", "--json").stdout + '{"utc": 17')
     done = events("G1.csv", "G2.jsonl", "statorguard/lab/G1", "--json")
     assert seconds(done) == [1, 2, 3, 4, 5] and "G2.jsonl: 1 line(s)" in done.stderr

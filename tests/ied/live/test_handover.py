@@ -55,7 +55,7 @@ def test_a_trip_displaces_a_waiting_pickup_even_one_half_sent(cut):
     inbox.take(outbox.next())
     assert all(outbox.put(cut) for _ in range(MAX_WAITING - 1))
     assert not outbox.put(replace(cut, tripped=False)) and not outbox.put(cut) and not outbox.put(cut)
-    assert [pickle.loads(whole.parts[0]).tripped for whole in deliveries(outbox, inbox)] == [
+    assert [pickle.loads(whole.parts[0][0]).tripped for whole in deliveries(outbox, inbox)] == [
         True
     ] * MAX_WAITING
 

@@ -176,6 +176,24 @@ def test_injection_is_judged_on_the_same_stretches(tmp_path, profile, hz):
     run.assert_each_replayed()
 
 
+def test_a_peer_that_sends_only_what_the_paper_has(tmp_path):
+    def plain(node):
+        inputs = {name: node.inputs[name] for name in ("Pos", "VG3", "CHNOK", "Bias", "Trip")}
+        return replace(node, inputs={name: replace(bound, quality=None) for name, bound in inputs.items()})
+
+    first, second = configs(station(2))
+    second = replace(second, nodes=tuple(plain(n) if n.type == model.PEER else n for n in second.nodes))
+    events = [event("link_down", "G1", 0.0, duration_s=2.2), fault("G2", 30, at_s=AT)]
+    run = Run(tmp_path, [first, second], {"duration_s": 4.6, "event": events})
+    assert run.assert_replayed(*run.paths["G2"], relays=[second]).result.tripped == ["G2"]
+
+
+def test_a_record_too_short_for_the_filters_says_so(tmp_path):
+    run = Run(tmp_path, station(1, True, 100), {"duration_s": 3.5, "event": [fault("G1", 1, 500, at_s=1.5)]})
+    outcome = replay(run.relays, run.paths["G1"][:1])
+    assert outcome.reproduced is False and "reaches only 0.1 s back" in outcome.warnings[-1]
+
+
 def test_a_second_fault_whose_record_begins_inside_the_first(tmp_path):
     events = [fault("G2", 30, at_s=AT), fault("G3", 60, at_s=AT + 2.2)]
     run = Run(tmp_path, station(before_ms=1900), {"duration_s": 6.8, "event": events})
