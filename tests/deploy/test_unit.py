@@ -1,5 +1,6 @@
 """Install the systemd unit as the manual says, on a PC that a real systemd runs."""
 
+import http.client
 import re
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from support.booted import booted
 from support.compose import until
 from support.images import BUILDAH, ROOT, call, container_of, pc_image, require, wheels
 from support.live import RunningPlant, write_station
+from support.mms import WRITER, connect, write
 from support.netns import private_network
 
 UNIT = "statorguard@G1"
@@ -104,10 +106,12 @@ def test_it_protects_and_comes_back(network, installed, tmp_path):
 
 
 @private_network
-def test_the_sandbox_allows_priority_locked_memory_and_port_102(network, installed, tmp_path):
+def test_the_sandbox_allows_priority_locked_memory_mms_and_the_page(network, installed, tmp_path):
     """By capabilities, since a container's systemd cannot always raise the unit's limits."""
     network.add_lan("lan", ["eth1"])
-    configure(installed, write_station(tmp_path, plant(1)).read_text(), " --mms=0.0.0.0")
+    configure(
+        installed, write_station(tmp_path, plant(1)).read_text(), f" --mms=0.0.0.0 --mms-write={WRITER}"
+    )
     more = "CAP_NET_BIND_SERVICE CAP_SYS_NICE CAP_IPC_LOCK"
     with booted(installed) as pc:
         folder = f"/run/systemd/system/{UNIT}.service.d"
@@ -118,6 +122,11 @@ def test_the_sandbox_allows_priority_locked_memory_and_port_102(network, install
         assert pc.shell(f"chrt -p {relay}").endswith("priority: 50")
         assert int(pc.shell(f"grep VmLck /proc/{relay}/status").split()[1]) > 0
         says(pc, "MMS server on 0.0.0.0:102")
+        with connect(102, WRITER) as client:  # calls back through ctypes, and saves a file
+            assert write(client, "G1PTOV1$SP$StrVal$setMag$f", 7.5) == "done"
+        page = http.client.HTTPConnection("127.0.0.1", 8640, timeout=30)
+        page.request("GET", "/")
+        assert page.getresponse().status == 200
 
 
 @private_network
