@@ -58,7 +58,7 @@ def worst(findings):
     return min((finding.verdict for finding in findings), key=ORDER.index)
 
 
-def main(points=12, first=0):
+def main(points=10, first=100):
     table = defaultdict(Counter)
     for number, name in enumerate(PLANTS):
         configs = station(name)

@@ -115,7 +115,7 @@ class Balance:
 
 @dataclass(frozen=True)
 class Explanation:
-    kind: str  # "none", "reversed", "all reversed", "peer reversed", "VN scale", or a key of plant.toml
+    kind: str  # "none", "reversed", "all reversed", "peer reversed", "resistor open", "VN scale", or a plant key
     misfit: float
     cost: float  # with the misfit
     unit: str = ""  # empty for all of them, or for the bus
@@ -144,6 +144,9 @@ def explanations(balance: Balance) -> list[Explanation]:
     turned += [
         ("peer reversed", balance.units[k + 1].name, 1.0, _REVERSAL, balance.with_reversed(k)) for k in heard
     ]
+    if (own := balance.units[0]).resistance_ohm and (len(balance.units) > 1 or balance.bus.grounding_ohm):
+        opened = balance.with_unit(0, replace(own, resistance_ohm=0.0))
+        turned.append(("resistor open", own.name, 1.0, _WRONG_VALUE, opened))
     for kind, unit, factor, cost, changed in turned:
         found.append(Explanation(kind, changed.misfit(), changed.misfit() + cost, unit, factor))
     for kind, unit, change in _wrong_values(balance):

@@ -8,6 +8,7 @@ import cmath
 import math
 from dataclasses import dataclass
 
+from ied import model
 from lab.doctor.balance import FITS, MISFITS, Balance, Explanation, balance_of, explanations
 from lab.doctor.check_phases import RUN_IT, sound_voltages
 from lab.doctor.findings import Check, Finding, Verdict, set_setting
@@ -42,7 +43,7 @@ def why_no_third_harmonic(machine: Machine) -> str:
             max(abs(machine.readings.first.values[name]) for name in VOLTAGES)
             > 0.1 * machine.bus.line_to_neutral_v
         )
-        return "the terminal voltages are not sound" if excited else "the machine is not excited"
+        return "the terminal voltages are not sound and steady" if excited else "the machine is not excited"
     if abs(sound[0]) > FAULT_PU * abs(sound[1]):
         return "a ground fault is present"
     if not 0.8 <= machine.speed <= 1.25 or not 0.5 <= abs(sound[1]) <= 1.3:
@@ -162,7 +163,12 @@ def _silent(machine: Machine, balance: Balance) -> Neutral | None:
         f"{3 * balance.hz:.0f} Hz means that VN's fuse, test switch or wire is open. With none, stop the machine, "
         "and look for a ground at the neutral, a closed grounding switch, or a shorted resistor."
     )
-    if unit.resistance_ohm and third.clear("IN") and not machine.binds("VR"):
+    if _takes_injection(machine):
+        cause = (
+            "the injected current flows and raises no voltage at the terminals, so the winding is grounded"
+        )
+        meter = "Stop the machine, and look for a ground at the neutral, or a closed grounding switch."
+    elif unit.resistance_ohm and third.clear("IN") and not machine.binds("VR"):
         cause = "IN flows, so the neutral is not grounded: VN's circuit is open, or the resistor is shorted"
     elif _displaced(machine):
         cause = "VN has some fundamental, so its circuit is closed: a ground fault near the neutral is likely"
@@ -178,6 +184,18 @@ def _silent(machine: Machine, balance: Balance) -> Neutral | None:
         _POLARITY.failed if balance.misfit() > MISFITS or not third.clear("VN", 4) else _POLARITY.warning
     )
     return Neutral(verdict(f"{seen}: {cause}", meter), _SCALE.unchecked("VN has no third harmonic"), None)
+
+
+def _takes_injection(machine: Machine) -> bool:
+    node, unit = machine.config.find(model.INJECTION), machine.unit
+    for tone in machine.readings.tones:
+        if node and tone.hz in node.settings.frequencies and tone.clear("IN") and "VA" in tone.values:
+            across = (
+                abs(tone.values["IN"]) / unit.pt_ratio * (unit.resistance_ohm or machine.bus.grounding_ohm)
+            )
+            if abs(tone.values["VA"]) + 3 * tone.doubts["VA"] < 0.02 * across:
+                return True
+    return False
 
 
 def _displaced(machine: Machine) -> bool:
@@ -232,12 +250,7 @@ def _scale(machine: Machine, balance: Balance, found: list[Explanation], seen: s
         )
     factor = abs(balance.healthy_vn3() / (balance.vn3 or 1e-9))
     best, second = found[:2]
-    if (
-        not 0.2 < factor < 5
-        and best.cost > MISFITS
-        and balance.with_vn(factor).misfit() < FITS
-        and factor < 1
-    ):
+    if factor < 0.2 and best.cost > MISFITS and balance.with_vn(factor).misfit() < FITS:
         return _SCALE.failed(seen, _rescale(machine, factor))
     scaled = next(each for each in found if each.kind == "VN scale")
     if scaled is best and best.misfit < FITS:

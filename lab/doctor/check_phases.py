@@ -15,7 +15,8 @@ from lab.doctor.readings import CURRENTS, VOLTAGES
 
 RUN_IT = "Run the doctor again with the machine excited, at rated speed."
 _BALANCED_V, _BALANCED_I = 0.04, 0.3  # negative over positive sequence
-_LEAST_SECONDARY_A = 0.15
+_LEAST_SECONDARY_A, _RATED_SECONDARY_A = 0.15, 4.0
+_LEAST_X2 = 0.12  # per unit
 _SCALES = {
     3**0.5: "line-to-line in place of line-to-ground",
     3**-0.5: "a ratio that is √3 too small",
@@ -40,17 +41,15 @@ def is_loaded(machine: Machine) -> bool:
     return not machine.lacks(*CURRENTS) and largest > _LEAST_SECONDARY_A * ct_ratio(machine)
 
 
-def _has_voltage(machine: Machine) -> bool:
-    first = machine.readings.first
-    a, b, c = _phasors(machine, VOLTAGES)
-    return machine.readings.hz is not None and max(abs(a - b), abs(b - c)) > 15 * first.doubts.get(
-        "VA", math.inf
-    )
+def _unusable(machine: Machine) -> str:
+    """Why the terminal voltages cannot be judged."""
+    unsteady = machine.readings.excited and not machine.readings.first.steady(VOLTAGES)
+    return machine.lacks(*VOLTAGES) or ("the voltages were not steady" if unsteady else "")
 
 
 def sound_voltages(machine: Machine) -> tuple[complex, complex] | None:
     """V0 and V1 per unit, if the VTs are wired well enough to give V0; the rotation does not matter."""
-    if machine.lacks(*VOLTAGES) or not _has_voltage(machine):
+    if _unusable(machine) or not machine.readings.excited:
         return None
     v0, *turning = sequences(_phasors(machine, VOLTAGES), machine.bus.rotation)
     v2, v1 = sorted(turning, key=abs)
@@ -68,9 +67,9 @@ def check_phases(machine: Machine) -> Iterator[Finding]:
 def _voltage(machine: Machine) -> Finding:
     bus = machine.bus
     check = Check("measurements.voltage", "Voltage", f"{bus.voltage_kv:g} kV ± 10 %")
-    if why := machine.lacks(*VOLTAGES):
+    if why := _unusable(machine):
         return check.unchecked(why)
-    if not _has_voltage(machine):
+    if not machine.readings.excited:
         if is_loaded(machine):
             return check.failed(
                 "none, though the machine carries current",
@@ -86,7 +85,7 @@ def _voltage(machine: Machine) -> Finding:
     )
     if abs(size - 1) <= 0.1:
         return check.ok(seen)
-    if size < 1 and (abs(machine.speed - 1) > 0.03 and not _at_other_mains(machine)):
+    if size < 1 and abs(machine.speed - 1) > 0.03:
         return check.unchecked(f"{seen}, but the machine is not at rated speed", RUN_IT)
     if not sound and size < 0.25:
         return check.unchecked("the VTs' wiring is wrong", "Mend that first.")
@@ -102,7 +101,9 @@ def _voltage(machine: Machine) -> Finding:
 
 
 def _at_other_mains(machine: Machine) -> bool:
-    return abs((machine.readings.hz or 0) - (110 - machine.bus.frequency_hz)) < 0.5
+    """At 50 Hz in place of 60, or the reverse. A machine that is running up has less than its voltage there."""
+    size = median(map(abs, _phasors(machine, VOLTAGES))) / machine.bus.line_to_neutral_v
+    return abs((machine.readings.hz or 0) - (110 - machine.bus.frequency_hz)) < 0.5 and abs(size - 1) < 0.1
 
 
 def _frequency(machine: Machine) -> Finding:
@@ -141,9 +142,9 @@ def _odd_size(names: Sequence[str], phasors: Sequence[complex], tolerance: float
 def _vts(machine: Machine) -> Finding:
     rotation = machine.bus.rotation
     check = Check("measurements.vts", "Phase VTs", f"three like voltages, rotating {rotation.name}")
-    if why := machine.lacks(*VOLTAGES):
+    if why := _unusable(machine):
         return check.unchecked(why)
-    if not _has_voltage(machine):
+    if not machine.readings.excited:
         return _vts_at_rest(machine, check)
     phasors = _phasors(machine, VOLTAGES)
     seen = _shown(VOLTAGES, phasors, "V", phasors[0] or 1)
@@ -211,6 +212,9 @@ def _cts(machine: Machine) -> Iterator[Finding]:
         mend = "Run the doctor again with the machine on load." if machine.binds("IA") else ""
         yield from (wiring.unchecked(why, mend), direction.unchecked(why))
         return
+    if not machine.readings.first.steady(CURRENTS):
+        yield from (check.unchecked("the currents were not steady") for check in (wiring, direction))
+        return
     phasors = _phasors(machine, CURRENTS)
     _, i1, i2 = sequences(phasors, rotation)
     _, v1, v2 = sequences(_phasors(machine, VOLTAGES), rotation)
@@ -228,7 +232,11 @@ def _cts(machine: Machine) -> Iterator[Finding]:
             yield direction.unchecked("it takes three sound voltages")
         return
 
-    yield _unbalanced_cts(machine, wiring, seen, v1 if voltages_right else None)
+    if voltages_right and abs(i2) < abs(v2 / v1) / _LEAST_X2 * _RATED_SECONDARY_A * ct_ratio(machine):
+        why = f"at this load, the system's negative-sequence voltage could unbalance them so: {seen}"
+        yield wiring.unchecked(why, "Run the doctor again at a higher load.")
+    else:
+        yield _unbalanced_cts(machine, wiring, seen, v1 if voltages_right else None)
     yield direction.unchecked("it takes three sound currents")
 
 

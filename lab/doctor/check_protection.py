@@ -57,7 +57,8 @@ def check_protection(rehearsal: Rehearsal, rate: int) -> Iterator[Finding]:
         standing = trip or any(stage.timing for stage in relay.scheme.tripping.values())
         yield (quiet.failed if standing else quiet.warning)(
             f"{', '.join(picked)} picked up" + (f"; the relay would have sent: {trip}" if trip else ""),
-            "Mend the findings above, or find the fault, before the relay is started: it would trip.",
+            "Mend the findings above, or find the fault, before the relay is started"
+            + (": it would trip." if standing else "."),
         )
     if len(rehearsal.samples) < _LEAST_S * rate:
         why = f"it takes {_LEAST_S:g} s of samples"

@@ -13,6 +13,7 @@ from lab.doctor.findings import REMAKE, Check, Finding, set_setting
 from lab.doctor.machine import Machine
 
 _MOST_CAUSES = 3
+_COLLAPSED = 0.1  # |VN3/VG3|
 
 
 def check_third_harmonic(machine: Machine, neutral: Neutral) -> Iterator[Finding]:
@@ -66,7 +67,11 @@ def _ratio(machine: Machine, balance: Balance, mended: str, vn_proven: bool) -> 
         if causes
         else "No one value of the plant data explains it: check them all, and the breakers' positions. "
     )
-    mend += "Surge capacitors and cables count as external. A resistive ground fault looks the same."
+    mend = f"First rule out a ground fault near a neutral, which looks the same. {mend}"
+    mend += "Surge capacitors and cables count as external."
+    sources = zip(balance.units, balance.sources, strict=True)
+    if low := [unit.name for unit, vg3 in sources if abs(vg3 - balance.vt3) < _COLLAPSED * abs(vg3)]:
+        mend = f"Look first for a ground near the neutral of {' or '.join(low)}, whose VN3 has collapsed."
     node = in_service(machine.config, model.DIFFERENTIAL)
     upset = not balanced(
         node.settings if node else DifferentialSettings(), balance.network, balance.vt3, balance.sources
@@ -79,6 +84,8 @@ def _ratio(machine: Machine, balance: Balance, mended: str, vn_proven: bool) -> 
 def _cause(balance: Balance, cause: Explanation) -> str:
     if cause.kind == "peer reversed":
         return f"a reversed VN at {cause.unit}"
+    if cause.kind == "resistor open":
+        return f"an open grounding resistor at {cause.unit}"
     if cause.kind == "VN scale":
         return f"a VN that reads {1 / cause.factor:.2f} of the truth"
     if cause.kind == "external_capacitance_uf":
@@ -106,14 +113,16 @@ def _margin(
             f"{seen}; only its block keeps it from tripping"
             if ratio < settings.pickup
             else f"{seen}; it is blocked",
-            "That is usual beside units that make more third harmonic. Do not raise VG3MX, nor lower VG3Min.",
+            "That is usual beside units that make more third harmonic. Do not raise VG3MX.",
+        )
+    verdict = check.failed if ratio < settings.pickup else check.warning
+    if balance.unheard or balance.misfit() > FITS:
+        return verdict(
+            seen, "Leave the setting alone until the ratio is explained: a fault may be the cause."
         )
     lower = ratio * 0.6
     cure = set_setting(machine.name, "64G3.RatStr", round(lower, 2)) if lower >= 0.02 else "turn 64G3 off"
-    return (check.failed if ratio < settings.pickup else check.warning)(
-        seen,
-        f"Rule out a ground near the neutral, and mend the plant data. If the ratio is truly so low, {cure}.",
-    )
+    return verdict(seen, f"The plant data predict so low a ratio: {cure}.")
 
 
 def _level(machine: Machine, balance: Balance, settings: ThirdHarmonicSettings, mended: str) -> Finding:
@@ -123,7 +132,9 @@ def _level(machine: Machine, balance: Balance, settings: ThirdHarmonicSettings, 
     if percent > 1.2 * settings.minimum_pct:
         return check.ok(seen)
     cure = "only injection can cover the neutral of this machine"
-    if percent > 0.6:
+    if abs(balance.vn3) < (settings.pickup + ratio_margin(settings.pickup)) * abs(balance.vg3):
+        cure = "still leave VG3Min alone: the ratio is too near the pickup"
+    elif percent > 0.6:
         cure = set_setting(machine.name, "64G3.VG3Min", round(0.7 * percent, 1))
     effect = (
         "64G3 is blocked" if percent <= settings.minimum_pct else "64G3 will block when it falls a little"

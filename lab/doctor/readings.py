@@ -33,6 +33,11 @@ class Spectrum:
     def clear(self, name: str, times: float = 15.0) -> bool:
         return name in self.values and abs(self.values[name]) > times * self.doubts[name]
 
+    def steady(self, names: Sequence[str]) -> bool:
+        """Whether these channels stayed near their values, against the largest of them."""
+        largest = max(abs(self.values.get(name, 0)) for name in names)
+        return all(self.doubts.get(name, 0) <= 0.15 * largest for name in names)
+
     def zero_sequence(self) -> complex | None:
         """Of the terminal voltages, if all three are clearly there and alike."""
         if not all(self.clear(name) for name in VOLTAGES):
@@ -47,6 +52,7 @@ class Readings:
     first: Spectrum
     third: Spectrum
     tones: tuple[Spectrum, ...]  # at the injected frequencies, but for those that the machine's own hide
+    excited: bool  # the frequency is that of the terminal voltages
 
 
 def read_phasors(
@@ -84,6 +90,7 @@ def read_phasors(
         _typical(hz, names, firsts, noises, bool(pair)),
         _typical(3 * hz, names, thirds, noises, bool(pair)),
         tuple(tones),
+        pair is not None and names[pair[0]] in VOLTAGES,
     )
 
 

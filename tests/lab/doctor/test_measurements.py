@@ -228,7 +228,44 @@ def test_the_limits_of_64g3_are_held_against_what_is_measured():
     says(found.one("vg3mx"), "warning", "G2 3.3", "Do not raise VG3MX")
     assert not found.failed
     high = examine(configs(plant(1, settings={"64G3": {"RatStr": 0.5}})), units={"resistance_pct": 45})
-    says(high.one("margin"), "failed", "picks up below 0.5", "64G3.RatStr")
+    says(high.one("margin"), "failed", "picks up below 0.5", "Leave the setting alone")
+    relays = plants.relays(
+        plants.HEAD, plants.unit("G1", "[unit.settings]", "64G3.RatStr = 0.5", resistance=900)
+    )
+    says(examine(relays).one("margin"), "failed", "picks up below 0.5", "64G3.RatStr = 0.3")
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        {"units": {"load_pct": 0}, "bus": {"negative_sequence_pct": 2}},
+        {"bus": {"speed_pct": 83.4}},
+        {"event": [{"at_s": 0.8, "kind": "change", "unit": "G1", "load_pct": 0}]},
+        {"event": [{"at_s": 0.7, "kind": "gsu_fault", "duration_s": 0.2}]},
+    ],
+)
+def test_what_happens_to_healthy_plants_is_not_taken_for_wrong_wiring(scenario):
+    assert not examine(TWO, **scenario).failed
+
+
+def test_a_fault_that_comes_while_listening_is_not_taken_for_wrong_wiring():
+    found = examine(TWO, event=[{"at_s": 0.9, "kind": "fault", "unit": "G1", "position_pct": 50}])
+    assert found.failed - {"ground"} == {"pickups"}
+
+
+def test_injection_tells_a_ground_at_the_neutral_from_an_open_vn():
+    found = examine(
+        configs(plant(1, injection=True)),
+        event=at_start("fault", position_pct=0),
+        units={"breaker_ms": 10_000},
+    )
+    says(found.one("vn_polarity"), "failed", "the winding is grounded")
+
+
+def test_a_ground_at_a_peers_neutral_is_not_blamed_on_the_settings():
+    found = examine(TWO, event=at_start("fault", "G2", position_pct=0), units={"breaker_ms": 10_000})
+    says(found.one("ratio"), "failed", "neutral of G2")
+    assert "RatStr" not in found.one("margin").mend
 
 
 def test_a_50_hz_machine_under_60_hz_settings():
