@@ -195,7 +195,7 @@ def test_random_troubles_never_give_a_wrong_sample_and_always_pass(seed):
 def through_troubles(seed):
     """All that a receiver hands out and says while three units lose, delay and repeat frames, and change clocks."""
     chance, rig, told = random.Random(seed), Rig(3, how="mixed"), []
-    for _ in range(40):
+    for number in range(40):
         unit, other = chance.choice(rig.units), chance.randrange(3)
         routes = [without(other), Delay(other, chance.randint(1, 8)), lambda _, frames: frames[1:]]
         routes += [lambda _, frames: frames[::-1], lambda _, frames: frames[:-5], *[None] * 8]
@@ -204,6 +204,10 @@ def through_troubles(seed):
         unit.synch = chance.choice([2] * 15 + [0, 1])
         unit.offset = chance.choice([0] * 15 + [30, -30, 2000])
         rig.run(chance.choice([0.005, 0.02, 0.1, 0.2]), chance.choice(routes), check=False)
+        if number % 8 == 7:  # warnings last a second
+            for each in rig.units:
+                each.synch, each.offset = 2, 0
+            rig.run(1.2, check=False)
         told.append([(s.problem, s.warning, s.lost, s.bridged) for s in rig.receiver.streams.values()])
     return told, [(b.start, b.restart, b.values.tobytes(), b.bad is None) for b in rig.blocks]
 
@@ -213,6 +217,6 @@ def test_the_short_way_for_healthy_streams_changes_nothing(seed, monkeypatch):
     short, taken = Aligner._collect_healthy, []
     monkeypatch.setattr(Aligner, "_collect_healthy", lambda *args: taken.append(short(*args)) or taken[-1])
     with_it = through_troubles(seed)
-    assert 20 < taken.count(None) < len(taken) - 20
+    assert 20 < taken.count(None) < len(taken) - 20 and taken[-1]
     monkeypatch.setattr(Aligner, "_collect_healthy", lambda *_: None)
     assert through_troubles(seed) == with_it
