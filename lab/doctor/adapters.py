@@ -33,7 +33,7 @@ class Adapter:
     addresses: tuple[str, ...] = ()  # without the link-local ones
     default_route: bool = False
     errors: int = 0  # of received frames, since the interface was made
-    drops: int = 0
+    drops: int = 0  # by the card. The kernel's own count takes in every GOOSE and SV frame, used or not
 
 
 def gather_adapters() -> dict[str, Adapter]:
@@ -74,7 +74,7 @@ def gather_adapters() -> dict[str, Adapter]:
             addresses=tuple(addresses.get(index, ())),
             default_route=index in routed,
             errors=counters[4],
-            drops=counters[6] + counters[15],  # dropped by the kernel, and missed by the card
+            drops=max(counters[11], counters[14], counters[15]),  # overruns, FIFO errors, missed
         )
     return adapters
 

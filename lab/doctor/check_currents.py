@@ -73,7 +73,7 @@ def _own_current(machine: Machine, settings: InjectionSettings, neutral: Neutral
     if settings.method is Method.DIFFERENTIAL_CT or not ohm:
         return check.unchecked("it is not the current of one resistor")
     if factor is None:
-        return check.unchecked("cannot tell: VN must be mended first")
+        return check.unchecked("cannot tell: VN is wrong, or in doubt")
 
     own = _own_tones(machine, settings)
     others = [tone for tone in machine.readings.tones if tone not in own]

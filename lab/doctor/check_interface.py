@@ -137,7 +137,7 @@ def _losses(adapter: Adapter, later: Adapter | None) -> Finding:
     if drops > 0:
         quoted = shlex.quote(adapter.name)
         return check.warning(
-            f"{drops} frames dropped while listening; frames of unknown protocols count too",
-            f"If samples are lost, enlarge the card's ring: `sudo ethtool -G {quoted} rx 4096`.",
+            f"{drops} frames dropped by the card while listening",
+            f"Enlarge its ring: `sudo ethtool -G {quoted} rx 4096`.",
         )
     return check.ok(f"none while listening; {before}")

@@ -210,7 +210,7 @@ def _by_balance(machine: Machine, balance: Balance) -> Neutral:
     seen = f"VN3/VT3 is {polar(balance.vn3 / (balance.vt3 or 1))}"
     seen += f", where the network gives {polar(balance.healthy_vn3() / (balance.vt3 or 1))}"
     later = "Run the doctor again with the unit's breaker open, which always tells."
-    if unheard := ", ".join(balance.unheard):
+    if unheard := " and ".join(balance.unheard):
         seen += f" if {unheard} made this unit's VG3"
         later = f"Start the relay of {unheard}, or open the unit's breaker, and run the doctor again."
     unknown = _SCALE.unchecked("cannot tell until the polarity is sure")
@@ -238,7 +238,7 @@ def _by_balance(machine: Machine, balance: Balance) -> Neutral:
 
 def _scale(machine: Machine, balance: Balance, found: list[Explanation], seen: str, later: str) -> Finding:
     if balance.unheard:
-        return _SCALE.unchecked("cannot tell without the VG3 of " + ", ".join(balance.unheard))
+        return _SCALE.unchecked("cannot tell without the VG3 of " + " and ".join(balance.unheard))
     if balance.misfit() < FITS:
         fitting = [step / 20 for step in range(4, 61) if balance.with_vn(20 / step).misfit() < FITS]
         if fitting[0] > 3**-0.5 and fitting[-1] < 3**0.5:

@@ -17,7 +17,7 @@ _COLLAPSED = 0.1  # |VN3/VG3|
 
 
 def check_third_harmonic(machine: Machine, neutral: Neutral) -> Iterator[Finding]:
-    why = why_no_third_harmonic(machine) or ("VN must be mended first" if neutral.factor is None else "")
+    why = why_no_third_harmonic(machine) or ("VN is wrong, or in doubt" if neutral.factor is None else "")
     if why:
         yield Check("measurements.ratio", "Third-harmonic ratio").unchecked(f"cannot tell: {why}")
         yield Check("measurements.margin", "Margins of 64G3").unchecked(f"cannot tell: {why}")
@@ -44,7 +44,7 @@ def _ratio(machine: Machine, balance: Balance, mended: str, vn_proven: bool) -> 
     if abs(balance.vg3) < 0.001:
         return check.unchecked(f"cannot tell: the unit's own VG3 is only {abs(balance.vg3):.2%}")
     seen = f"{mended}|VN3/VG3| is {abs(balance.vn3 / balance.vg3):.3f}, and {balance.healthy_ratio():.3f} is predicted"
-    if unheard := ", ".join(balance.unheard):
+    if unheard := " and ".join(balance.unheard):
         return check.unchecked(
             f"{seen} if {unheard} made this unit's VG3, which is only assumed",
             f"Start the relay of {unheard}, or open the unit's breaker, and run the doctor again.",

@@ -14,7 +14,7 @@ from ied.engineering.station import build_station
 from ied.errors import InputError
 from ied.loading import read_relay, relay_names
 from ied.saved import load_in_force
-from ied.watch.places import default_state_dir, state_root
+from ied.watch.places import state_dirs, state_root
 from lab.doctor.check_streams import Control
 from lab.doctor.findings import Check, Finding
 
@@ -51,7 +51,7 @@ def read_setup(path: Path | None, ied: str | None, state_dir: Path | None) -> Se
         )
     ied = names[0] if ied is None else ied
     read_relay(station, ied)
-    state_dir = state_dir or default_state_dir(path, ied)
+    state_dir = state_dir or state_dirs(path, ied)[0]
     findings = [_file(station, path)]
     try:
         in_force = load_in_force(station, ied, state_dir, store=False)

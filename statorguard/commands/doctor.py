@@ -21,7 +21,7 @@ def command(
     ] = 4,
     state_dir: Annotated[
         Path | None,
-        typer.Option(help="The relay's, with its saved settings.", show_default="as for run"),
+        typer.Option(help="The relay's, with its saved settings.", show_default="as for status"),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:

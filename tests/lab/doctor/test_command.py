@@ -111,6 +111,7 @@ def test_beside_a_running_relay_it_finds_the_streams_and_sends_nothing(network, 
     says(found.one("own_goose"), "ok", "this PC's own relay publishes it, from G1")
     says(found.one("traffic"), "ok", "G1_MUMU0101")
     says(found.one("link"), "ok", "veth")
+    says(found.one("losses"), "ok")
     says(found.one("breaker"), "ok", "closed")
     says(found.one("voltage"), "ok", "13.8 kV")
     assert not relay.events("trip")
