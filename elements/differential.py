@@ -68,7 +68,12 @@ def restraint(
 
 
 def balanced(settings: DifferentialSettings, network: Network, vt3: complex, vg3: Sequence[complex]) -> bool:
-    unbalance = abs(vt3 - network.healthy_vt3(vg3))
+    return _tolerable(abs(vt3 - network.healthy_vt3(vg3)), settings, network, vt3, vg3)
+
+
+def _tolerable(
+    unbalance: float, settings: DifferentialSettings, network: Network, vt3: complex, vg3: Sequence[complex]
+) -> bool:
     return unbalance * 100 <= settings.margin_pct or unbalance <= restraint(settings, network, vt3, vg3)
 
 
@@ -102,7 +107,7 @@ class Differential:
 
         vt3_calc = network.healthy_vt3(vg3)  # (19)
         self.unbalance = abs(now.vt3 - vt3_calc)
-        upset = not balanced(settings, network, now.vt3, vg3)
+        upset = not _tolerable(self.unbalance, settings, network, now.vt3, vg3)
         if upset:
             self._unbalanced_s += dt
             if self._unbalanced_s > _MEMORY_S:

@@ -8,6 +8,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from operator import mul
 
 from elements.settings import Settings, setting
 
@@ -110,7 +111,7 @@ class Network:
 
     def healthy_vt3(self, vg3: Sequence[complex]) -> complex:
         """(19) for any number of units: VT3 = Σ Yn·VG3 / Y3."""
-        total = 0j
-        for admittance, source in zip(self.neutral3, vg3, strict=True):
-            total += admittance * source
+        if len(vg3) != len(self.neutral3):
+            raise ValueError(f"{len(vg3)} values of VG3 for {len(self.neutral3)} units")
+        total: complex = sum(map(mul, self.neutral3, vg3))
         return total / self.y3

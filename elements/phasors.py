@@ -82,14 +82,14 @@ class Phasors:
 
 @lru_cache(maxsize=1024)
 def _kernel(rate: int, steps: int) -> NDArray[np.float64]:
-    """Rows: real and imaginary weights of the fundamental, then of the third harmonic; oldest sample first."""
+    """Columns: real and imaginary weights of the fundamental, then of the third harmonic; oldest sample first."""
     span = WINDOW_CYCLES * rate / (steps * _STEP_HZ)
     cycles = (span / 2 - np.arange(math.floor(span), -1, -1)) * WINDOW_CYCLES / span  # from the centre
     window = 1 + np.cos(2 * np.pi * cycles / WINDOW_CYCLES)
     window *= math.sqrt(2) / window.sum()
     angle = 2 * np.pi * cycles
     waves = np.array([np.cos(angle), -np.sin(angle), np.cos(3 * angle), -np.sin(3 * angle)])
-    return np.asarray(waves * window, np.float64)
+    return np.ascontiguousarray((waves * window).T, np.float64)
 
 
 class PhasorMeter:
@@ -113,24 +113,23 @@ class PhasorMeter:
         return [value * self._back for value in self._first]
 
     def _tune(self, frequency_hz: float) -> None:
-        self._hz = frequency_hz
         if abs(frequency_hz / _STEP_HZ - self._steps) > 0.75:
             self._steps = round(frequency_hz / _STEP_HZ)
             self._kernel = _kernel(self._rate, self._steps)
-            self.window = self._kernel.shape[1]
+            self.window = len(self._kernel)
             speed = frequency_hz / self._bus.frequency_hz
             self._leakage1 = self._unit.leakage_correction(speed)
             self._leakage3 = self._unit.leakage_correction(3 * speed)
 
     def measure(self, samples: NDArray[np.float64], bad: Mapping[str, str], dt: float) -> Phasors:
         """`samples` is (window, SIGNALS) and ends `dt` after the last call's. `bad` says why, by signal."""
-        re1, im1, re3, im3 = (self._kernel @ samples).tolist()
-        first = list(map(complex, re1, im1))
+        # A row for each signal, with its real and imaginary parts side by side, is a row of two phasors.
+        first, third = samples.T.dot(self._kernel).view(complex).T.tolist()
         vn, va, vb, vc, ia, ib, ic, isens, _ = first
-        a, aa, third = self._turn, self._turn.conjugate(), self._scale / 3
-        v1 = (va + a * vb + aa * vc) * third
+        a, aa, per_phase = self._turn, self._turn.conjugate(), self._scale / 3
+        v1 = (va + a * vb + aa * vc) * per_phase
 
-        now = Phasors(v1=abs(v1))
+        now = Phasors(None, abs(v1))
         if bad:
             self._judge(now, bad)
         else:
@@ -139,15 +138,15 @@ class PhasorMeter:
         back = v1.conjugate() / now.v1 if now.v1 > _TRACKING_V1 and not now.terminal_bad else 1 + 0j
         back3 = back * back * back
         self._first, self._back = first, back
-        now.v2 = (va + aa * vb + a * vc) * third * back
-        now.v0 = (va + vb + vc) * third * back
+        now.v2 = (va + aa * vb + a * vc) * per_phase * back
+        now.v0 = (va + vb + vc) * per_phase * back
         now.vn = vn * self._scale * self._leakage1 * back
-        now.vn3 = -complex(re3[0], im3[0]) * self._scale * self._leakage3 * back3
-        now.vt3 = complex(re3[1] + re3[2] + re3[3], im3[1] + im3[2] + im3[3]) * third * back3
+        now.vn3 = -third[0] * self._scale * self._leakage3 * back3
+        now.vt3 = (third[1] + third[2] + third[3]) * per_phase * back3
         now.vg3 = now.vn3 + now.vt3  # (20)
         now.i1 = (ia + a * ib + aa * ic) / 3 * back
         now.i2 = (ia + aa * ib + a * ic) / 3 * back
-        now.in3 = complex(re3[8], im3[8]) * back3
+        now.in3 = third[8] * back3
         if "ISENS" in bad and not now.currents_bad:
             isens, now.sensitive_bad = ia + ib + ic, ""  # the residual connection
         now.isens = isens * back
@@ -187,5 +186,6 @@ class PhasorMeter:
                 self._estimates.append(cmath.phase(v1 / before) / (2 * math.pi * elapsed))
         self._last = v1, centre
         if len(self._estimates) >= 3:
-            now.frequency_hz = sorted(self._estimates)[len(self._estimates) // 2]
-            self._tune(min(max(now.frequency_hz, LOWEST_HZ), _HIGHEST_SPEED * self._bus.frequency_hz))
+            now.frequency_hz = hz = sorted(self._estimates)[len(self._estimates) // 2]
+            highest = _HIGHEST_SPEED * self._bus.frequency_hz
+            self._tune(LOWEST_HZ if hz < LOWEST_HZ else highest if hz > highest else hz)

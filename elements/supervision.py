@@ -28,6 +28,8 @@ _QUIET_VN = 0.025
 _TOLERANCES = DifferentialSettings()
 _REMEMBERED_S = 10.0  # how long VN3 and VT3 are remembered across a voltage dip or lost samples
 
+_Third = tuple[complex, complex]  # VN3 and VT3
+
 
 class Supervision:
     def __init__(self, bus: BusSettings, unit: UnitSettings, own_neutral_current: bool) -> None:
@@ -43,7 +45,7 @@ class Supervision:
         self._memory: deque[tuple[complex, complex, float]] = deque(maxlen=4 * TICKS_PER_CYCLE)
         self._forgotten = Timer(_REMEMBERED_S)
         self._collapsed = False
-        self._before_jump: tuple[complex, complex] | None = None  # VN3 and VT3
+        self._before_jump: _Third | None = None
         self._jumped = Timer(0.3, 0.1)  # outlasts the polarity test, which names the cause better
         self._current_without_voltage = Timer(0.03, 0.1)
         self._reversed = Timer(0.2, 0.2)
@@ -58,8 +60,9 @@ class Supervision:
             if not now.terminal_bad and now.v1 < 0.1:
                 self._proven.reset()  # wiring is changed at standstill
         else:
-            self._watch_jump(now, network, peers_vg3, dt)
-            self._watch_vn3(now)
+            before = self._remembered(now)
+            self._watch_jump(now, before, network, peers_vg3, dt)
+            self._watch_vn3(now, before)
             if peers_vg3 is not None and not self._proven.output:
                 self._test_polarity(now, network, peers_vg3, dt)
         if self._current_without_voltage.update(self._vn3_missing(now), dt) or self._collapsed:
@@ -88,35 +91,40 @@ class Supervision:
                 now.terminal_bad = ALARMS["vt_fuse"]
 
         odd = not now.currents_bad and not now.terminal_bad and abs(now.v2) < 0.04
-        if self._currents.update(odd and abs(now.i2) > max(20.0, 0.4 * abs(now.i1)), dt):
+        if self._currents.update(odd and abs(now.i2) > 20.0 and abs(now.i2) > 0.4 * abs(now.i1), dt):
             alarms.append("ct_circuit")
             now.currents_bad = now.sensitive_bad = ALARMS["ct_circuit"]
         self.alarms = tuple(alarms)
 
-    def _watch_vn3(self, now: Phasors) -> None:
+    def _watch_vn3(self, now: Phasors, remembered: _Third | None) -> None:
         """A fault moves VN3 and VT3 by opposite amounts, as VG3 stays. A wiring fault moves VN3 alone."""
         if self._collapsed and abs(now.vn3) > _CLEAR_THIRD / 2:
             self._collapsed = False
-        if remembered := self._remembered(now):
+        if remembered:
             vn3, vt3 = remembered
             before = abs(vn3)
             if before > _CLEAR_THIRD / 2 and abs(now.vt3 - vt3) < 0.2 * before:
-                if abs(now.vn3) < min(0.1 * before, _CLEAR_THIRD / 3):
+                if abs(now.vn3) < 0.1 * before and abs(now.vn3) < _CLEAR_THIRD / 3:
                     self._collapsed = True
                 elif abs(now.vn3 + vn3) < 0.2 * before:
                     self._proven.reset()
                     self._reversed.reset()
         self._memory.append((now.vn3, now.vt3, now.v1))
 
-    def _remembered(self, now: Phasors) -> tuple[complex, complex] | None:
+    def _remembered(self, now: Phasors) -> _Third | None:
         """VN3 and VT3 of four cycles ago. At another V1, a neutral fault can leave VT3 as it was."""
-        if len(self._memory) < (self._memory.maxlen or 0):
+        if len(self._memory) != self._memory.maxlen:
             return None
         vn3, vt3, v1 = self._memory[0]
         return (vn3, vt3) if abs(now.v1 - v1) < 0.1 * v1 else None
 
     def _watch_jump(
-        self, now: Phasors, network: Network, peers_vg3: Sequence[complex] | None, dt: float
+        self,
+        now: Phasors,
+        before: _Third | None,
+        network: Network,
+        peers_vg3: Sequence[complex] | None,
+        dt: float,
     ) -> None:
         """A bad contact in the VN circuit: VN3 jumps, VT3 stays, and the network falls out of balance.
 
@@ -128,11 +136,7 @@ class Supervision:
             refuted = not self._jumped.output and (peers_vg3 is None or not _moved_alone(now, vn3, vt3))
             if mended or refuted or _in_balance(network, now.vn3, now.vt3, peers_vg3):
                 self._before_jump = None
-        elif (
-            (before := self._remembered(now))
-            and _moved_alone(now, *before)
-            and _in_balance(network, *before, peers_vg3)
-        ):
+        elif before and _moved_alone(now, *before) and _in_balance(network, *before, peers_vg3):
             self._before_jump = before
         self._jumped.update(self._before_jump is not None, dt)
 
@@ -159,7 +163,7 @@ class Supervision:
 
 def _moved_alone(now: Phasors, vn3: complex, vt3: complex) -> bool:
     moved = abs(now.vn3 - vn3)
-    return moved > max(0.2 * abs(vn3), _CLEAR_THIRD / 2) and abs(now.vt3 - vt3) < 0.1 * moved
+    return moved > _CLEAR_THIRD / 2 and moved > 0.2 * abs(vn3) and abs(now.vt3 - vt3) < 0.1 * moved
 
 
 def _in_balance(network: Network, vn3: complex, vt3: complex, peers_vg3: Sequence[complex] | None) -> bool:

@@ -73,7 +73,9 @@ class RelayConfig:
         return tuple(hz for peer in self.all(PEER) for hz in peer.settings.frequencies)
 
     def all(self, node_type: NodeType) -> list[Node]:
-        return [node for node in self.nodes if node.type == node_type]
+        return [
+            node for node in self.nodes if node.type.prefix == node_type.prefix and node.type == node_type
+        ]
 
     def find(self, node_type: NodeType) -> Node | None:
         return next(iter(self.all(node_type)), None)

@@ -2,6 +2,8 @@
 
 from collections import defaultdict
 
+import goose
+import sv
 from elements.scheme import Scheme
 from elements.supervision import ALARMS
 from elements.timers import Timer
@@ -29,6 +31,7 @@ class Health:
         self._log = log
         self._goose_nodes = config.all(model.GOOSE_SUPERVISION)
         self._sv_nodes = config.all(model.SV_SUPERVISION)
+        self._shown: dict[str, tuple[object, ...]] = {}
         self._running_s = 0.0
         self._uncovered = Timer(_COVER_DELAY_S)
         self._peer_deaf = Timer(_STARTING_S)
@@ -121,30 +124,23 @@ class Health:
     def _show_subscriptions(self) -> None:
         for node in self._goose_nodes:
             if subscriber := self._inputs.receiver.subscribers.get(node.source):
-                data = self._store.nodes[node.ref]
-                data.put("St", subscriber.st)
-                data.put(
-                    "NdsCom",
-                    subscriber.nds_com or _differs(subscriber.rx_conf_rev, subscriber.control.conf_rev),
-                )
-                data.put("SimSt", subscriber.sim_st)
-                data.put("ConfRevNum", _int32(subscriber.control.conf_rev))
-                data.put("RxConfRevNum", _int32(subscriber.rx_conf_rev))
-                data.put("LastStNum", _int32(subscriber.last_st_num))
-                data.put("StRsn", subscriber.problem)
+                self._show_link(node.ref, subscriber, subscriber.nds_com, subscriber.problem)
+                self._store.nodes[node.ref].put("LastStNum", _int32(subscriber.last_st_num))
         for node in self._sv_nodes:
             if stream := self._sampler.receiver.streams.get(node.source):
-                data = self._store.nodes[node.ref]
-                data.put("St", stream.st)
-                data.put("NdsCom", _differs(stream.rx_conf_rev, stream.control.conf_rev))
-                data.put("SimSt", stream.sim_st)
-                data.put("ConfRevNum", _int32(stream.control.conf_rev))
-                data.put("RxConfRevNum", _int32(stream.rx_conf_rev))
-                data.put("StRsn", stream.problem or stream.warning)
+                self._show_link(node.ref, stream, False, stream.problem or stream.warning)
 
-
-def _differs(received: int, expected: int) -> bool:
-    return received not in (0, expected)
+    def _show_link(self, ref: str, link: goose.Subscriber | sv.Stream, nds_com: bool, why: str) -> None:
+        state = link.st, nds_com, link.sim_st, link.rx_conf_rev, why
+        if state == self._shown.get(ref):
+            return
+        self._shown[ref], data = state, self._store.nodes[ref]
+        data.put("St", link.st)
+        data.put("NdsCom", nds_com or link.rx_conf_rev not in (0, link.control.conf_rev))
+        data.put("SimSt", link.sim_st)
+        data.put("ConfRevNum", _int32(link.control.conf_rev))
+        data.put("RxConfRevNum", _int32(link.rx_conf_rev))
+        data.put("StRsn", why)
 
 
 def _int32(counter: int) -> int:

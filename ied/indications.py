@@ -1,5 +1,7 @@
 """The elements' states and measurements, shown in their logical nodes and told in the log."""
 
+from operator import attrgetter
+
 from elements.bias import NEUTRAL
 from elements.directional import Direction
 from elements.scheme import Scheme
@@ -13,6 +15,7 @@ from ied.reports import finding_text
 from ied.store import DataStore
 
 _SETTLING_S = 0.15  # while the filters fill and the peers are first heard, blocks are not news
+_OUTPUTS = attrgetter("pickup", "operate", "blocked")
 _UNKNOWN, _FORWARD, _BACKWARD = 0, 1, 2  # dirGeneral
 _DIRECTIONS = {Direction.UNDECIDED: _UNKNOWN, Direction.FORWARD: _FORWARD, Direction.REVERSE: _BACKWARD}
 
@@ -42,15 +45,13 @@ class Indications:
             self._settled = self._log.time_s >= self._settled_at
         directional, third = scheme.directional, scheme.third_harmonic
         state: list[object] = [
-            (stage.pickup, stage.operate, stage.blocked) for stage in scheme.stages.values()
-        ]
-        state += (
+            *map(_OUTPUTS, scheme.stages.values()),
             self._settled,
             scheme.system_fault,
             directional and (directional.direction, directional.blocked),
             third and third.block_64g3n,
             scheme.selection.frozen is None,
-        )
+        ]
         if state == self._last:
             return
         self._last = state

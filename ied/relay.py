@@ -145,7 +145,7 @@ class Relay:
             self.ticks += 1
             self._heard_at = now
             self._protection.tick()
-            log.time_s = max(now - sampler.behind_s, now - elapsed)
+            log.time_s = now - (sampler.behind_s if sampler.behind_s < elapsed else elapsed)
             self._indications.show_states()
         log.time_s = now
         if heard and ticks == self.ticks and scheme.third_harmonic:

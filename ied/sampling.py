@@ -79,11 +79,11 @@ class Sampler:
                 self._whole_from = self._count
             for first in range(0, len(block.values), self._keep):
                 self._append(block, first)
+                unappended = max(len(block.values) - first - self._keep, 0)
                 while self._written - self._end >= self.tick:
                     self._end += self.tick
                     self._count += self.tick
-                    waiting = self._written - self._end + max(len(block.values) - first - self._keep, 0)
-                    self.behind_s = waiting / self.rate
+                    self.behind_s = (self._written - self._end + unappended) / self.rate
                     yield
 
     def _append(self, block: sv.Block, first: int) -> None:
@@ -133,7 +133,8 @@ class Sampler:
 
     def mixed(self, mixer: NDArray[np.float64]) -> NDArray[np.float64]:
         """The present tick of those sums."""
-        return np.asarray(mixer.dot(self._buffer[self._end - self.tick : self._end].T))
+        sums: NDArray[np.float64] = mixer.dot(self._buffer[self._end - self.tick : self._end].T)
+        return sums
 
     def bad(self, length: int) -> dict[str, str]:
         """Why, for each signal that has not `length` good samples in a row."""

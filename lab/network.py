@@ -72,8 +72,15 @@ class RelayNetwork:
         if self.capture:
             for frame in (*(row.tobytes() for block in blocks for row in block), *frames):
                 self.capture(self.epoch + now, frame)
-        for index, block in enumerate(blocks):
-            self._send_samples(block, streams[index] if streams else None, now)
+        # With no trouble on the LAN, samples need not queue. They then only pass GOOSE, which waits for the step.
+        direct = not self.trouble.planned
+        for block, stream in zip(blocks, streams or [None] * len(blocks), strict=True):
+            if not direct:
+                self._send_samples(block, stream, now)
+                continue
+            for name, relay in self.relays.items():
+                if stream is None or stream in self.configs[name].streams:
+                    relay.receive_block(block, now)
         for frame in frames:
             self._send_goose(frame, PROCESS, now)
         sent = [(name, frame) for name in self.relays for frame in self._run(name, now)]

@@ -25,6 +25,11 @@ class Trouble:
         elif isinstance(event, ClockStep):
             self._clocks.append(event)
 
+    @property
+    def planned(self) -> bool:
+        """Whether any frame or device has trouble at any time."""
+        return bool(self._frames or self._devices)
+
     def devices(self, now: float) -> set[tuple[str, str]]:
         """(kind, unit) of each device's trouble in force."""
         return {(event.kind, event.unit) for event in self._devices if event.at_s <= now < event.until}

@@ -57,7 +57,7 @@ class Aligner:
             while self._arrivals and now - self._arrivals[0][0] >= WAIT_S:
                 self._overdue = self._arrivals.popleft()[1]
             if lead.head > self._cursor:
-                span = self._collect_healthy(leader, now) or self._collect(leader, lead, now)
+                span = self._collect_healthy(leader, lead, now) or self._collect(leader, lead, now)
         self.silent = span is None and (leader is None or lead is None or now - leader.heard >= SILENT_S)
         if self.silent:
             for stream in self._streams:
@@ -136,9 +136,9 @@ class Aligner:
                     stream.ahead_since = math.inf
             stream.grown = False
 
-    def _collect_healthy(self, leader: Stream, now: float) -> Span | None:
+    def _collect_healthy(self, leader: Stream, lead: Sequence, now: float) -> Span | None:
         """`_collect` for the usual case, in which nothing is or was wrong with any stream; else None."""
-        start, end, sequences = self._cursor, math.inf, []
+        start, end, sequences = self._cursor, lead.head, []
         synch, clock = leader.synch, leader.grandmaster
         for stream in self._streams:
             sequence = stream.sequence
@@ -159,7 +159,7 @@ class Aligner:
             sequences.append(sequence)
             if sequence.head < end:
                 end = sequence.head
-        return self._hand_out([each.rows(start, int(end), start) for each in sequences], int(end), now)
+        return self._hand_out([each.rows(start, end, start) for each in sequences], end, now)
 
     def _collect(self, leader: Stream, lead: Sequence, now: float) -> Span | None:
         start, end, overdue = self._cursor, lead.head, self._overdue

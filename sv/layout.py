@@ -155,5 +155,5 @@ def _counter(rate: int, seconds: int) -> bytes:
 
 def count_bytes(rate: int, first: int, number: int) -> bytes:
     """The smpCnt fields of `number` samples in a row."""
-    first %= rate
-    return _counter(rate, number // rate + 2)[2 * first : 2 * (first + number)]
+    first = first % rate * 2
+    return _counter(rate, number // rate + 2)[first : first + 2 * number]

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from ied import heap
 from ied.errors import InputError
 
-_MCL_CURRENT, _MCL_FUTURE = 1, 2
+# Present and future pages, each once it is used. Without the last flag, whole libraries come in: 110 MB more.
+_LOCK_ALL = 1 | 2 | 4
 _PR_SET_TIMERSLACK = 29
 _CAP_IPC_LOCK = 14
 _FULL_COLLECTION_S = 60.0
@@ -40,7 +41,7 @@ class RealTime:
             except OSError:
                 allowed = ", ".join(map(str, sorted(os.sched_getaffinity(0))))
                 refused.append(f"CPU {self.cpu} is not permitted, so the relay runs on any of {allowed}")
-        if self.lock_memory and not (may_lock_memory() and libc.mlockall(_MCL_CURRENT | _MCL_FUTURE) == 0):
+        if self.lock_memory and not (may_lock_memory() and libc.mlockall(_LOCK_ALL) == 0):
             refused.append("memory is not locked: that needs CAP_IPC_LOCK, or `ulimit -l unlimited`")
         if self.priority is not None:
             try:
