@@ -8,6 +8,8 @@ from elements.scheme import Scheme
 from elements.selection import Finding
 from elements.stagger import Way
 
+_NO_PHASOR = "the VG3 of that unit is not known"
+
 
 @dataclass(frozen=True)
 class Fault:
@@ -48,12 +50,16 @@ def place_text(finding: Finding, measured_ohm: float | None) -> str:
     fit = finding.fit
     if fit is None:
         resistance = "" if measured_ohm is None else f"{measured_ohm:.0f} Ω to ground; "
-        return f"{resistance}phase and position not found, as {finding.doubt}"
-    phase = f"phase {fit.phase}, " if fit.phase else ""
-    place = f"{phase}{fit.position * 100:.1f} % from the neutral, {fit.resistance_ohm:.0f} Ω"
+        # Without a doubt, the fit has named a peer only by ruling out the others.
+        place = f"{resistance}phase and position not found, as {finding.doubt or _NO_PHASOR}"
+    else:
+        phase = f"phase {fit.phase}, " if fit.phase else ""
+        place = f"{phase}{fit.position * 100:.1f} % from the neutral, {fit.resistance_ohm:.0f} Ω"
     if finding.elsewhere:
         other = f"on {finding.unit}" if finding.unit else "on another unit or the bus"
         return f"the fault seems to be {other}: {place}"
+    if fit is None:
+        return place
     return f"{place} (uncertain, as {finding.doubt})" if finding.doubt else place
 
 
@@ -110,11 +116,11 @@ _RANK = re.compile(
     rf"rank ({_NUMBER}), bias ({_NUMBER}): 32S (forward|reverse|undecided), "
     rf"87V31 (?:({_NUMBER})|not available); the fit (?:names (.+)|abstains, as (.+))"
 )
+_ELSEWHERE = r"(the fault seems to be on (?:another unit or the bus|(.+?)): )?"
 _PLACE = re.compile(
-    r"(the fault seems to be on (?:another unit or the bus|(.+?)): )?"
-    rf"(?:phase ([ABC]), )?({_NUMBER}) % from the neutral, ({_NUMBER}) Ω(?: \(uncertain, as (.+)\))?"
+    rf"{_ELSEWHERE}(?:phase ([ABC]), )?({_NUMBER}) % from the neutral, ({_NUMBER}) Ω(?: \(uncertain, as (.+)\))?"
 )
-_NO_PLACE = re.compile(rf"(?:({_NUMBER}) Ω to ground; )?phase and position not found, as (.*)")
+_NO_PLACE = re.compile(rf"{_ELSEWHERE}(?:({_NUMBER}) Ω to ground; )?phase and position not found, as ?(.*)")
 
 
 def read_rank(text: str) -> ToldRank | None:
@@ -133,7 +139,11 @@ def read_place(text: str) -> ToldPlace | None:
         elsewhere, unit, phase, position, ohm, doubt = match.groups()
         return ToldPlace(Fault(phase, float(position), float(ohm), doubt or ""), bool(elsewhere), unit)
     if match := _NO_PLACE.fullmatch(text):
-        return ToldPlace(Fault(None, None, _float(match[1]), match[2]))
+        elsewhere, unit, ohm, doubt = match.groups()
+        # Older records give no reason, and do not say "elsewhere", where the fit named an unheard peer.
+        return ToldPlace(
+            Fault(None, None, _float(ohm), doubt or _NO_PHASOR), bool(elsewhere) or not doubt, unit
+        )
     return None
 
 

@@ -77,12 +77,16 @@ def _third_harmonic(row: Row, cover: Cover, cross_compound: bool) -> str:
     if name == "Mod" and row.value is model.Mode.OFF:
         why = "64G2N covers a cross-compound set" if cross_compound else "no setting in range is secure"
         return f"Off, as {why}."
-    if name == "RatStr" and row.node.mode is not model.Mode.OFF:
+    if name == "RatStr" and (row.node.mode is not model.Mode.OFF or row.value != row.entry.default):
         healthy = f"the healthy ratio off the bus or alone on it is at least {lowest:.3f}, by (2)"
         if pickup < ThirdHarmonicSettings().pickup:
             return f"Calculated: lowered to keep its margin, as {healthy}."
         return f"Default, checked: {healthy}."
-    if name == "VG3MX" and len(cover.units) > 1 and row.node.mode is not model.Mode.OFF:
+    if (
+        name == "VG3MX"
+        and len(cover.units) > 1
+        and (row.node.mode is not model.Mode.OFF or row.value != row.entry.default)
+    ):
         floor = pickup + ratio_margin(pickup)
         return (
             f"Calculated: a healthy ratio stays above {floor:.3g} (RatStr and its margin) up to "

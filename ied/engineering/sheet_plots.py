@@ -3,6 +3,7 @@
 import cmath
 import math
 from collections.abc import Mapping
+from typing import Literal
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -21,7 +22,7 @@ from ied.pages.markup import Html
 from ied.pages.style import INK, MUTED, RED, SERIES
 
 _COLOURS = {"64G1": SERIES[0], "64G3": SERIES[1], "64G2N": SERIES[5], "64S": SERIES[6], "32S": MUTED}
-_LINES = {"64G2N": "--", "32S": ":"}
+_LINES: dict[str, Literal["-", "--", ":"]] = {"64G2N": "--", "32S": ":"}
 _TYPICAL = f"a VG3 of {TYPICAL_VG3 * 100:g} %"
 
 

@@ -36,6 +36,7 @@ class Trip:
     episode: Episode | None
     opened_s: float | None  # when the breaker opened
     on_bus: bool
+    testing: bool  # the relay was in test mode
 
     @property
     def began_s(self) -> float:
@@ -78,6 +79,7 @@ class Course:
     def _trip(self, event: Event) -> Trip:
         unit, time_s = event.ied, event.time_s
         later = [e.time_s for e in self.log.series(unit, event.signal) if e.value and e.time_s > time_s]
+        mode = self.log.last(unit, "alarm.mode", time_s)
         return Trip(
             unit=unit,
             time_s=time_s,
@@ -86,6 +88,7 @@ class Course:
             episode=self.episode(unit, time_s),
             opened_s=self.log.opening(unit, Span(time_s, min(later, default=math.inf))),
             on_bus=not self.log.is_open(unit, time_s),
+            testing=mode is not None and bool(mode.value) and "test" in mode.text,
         )
 
 
@@ -116,5 +119,7 @@ def _episodes(evidence: Evidence, unit: str) -> list[Episode]:
     episodes = []
     for span, following in pairwise([*spans, Span(math.inf, math.inf)]):
         rank = next((rank for rank in ranks if span.start <= rank.time_s < following.start), None)
-        episodes.append(Episode(unit, span, rank and read_rank(rank.text), rank and rank.time_s))
+        episodes.append(
+            Episode(unit, span, read_rank(rank.text) if rank else None, rank.time_s if rank else None)
+        )
     return episodes

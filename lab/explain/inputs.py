@@ -35,7 +35,8 @@ def gather(given: Sequence[Path], at: str | None, scratch: Path) -> Inputs:
     """Zip files are unpacked into `scratch`."""
     paths: list[Path] = []
     files: list[Path] = []
-    names, notes = {}, []
+    names: dict[str, str] = {}
+    notes: list[str] = []
     directories = [path for path in given if path.is_dir()]
     if at and not directories:
         raise InputError("--at chooses among the events in a directory, and no input is a directory")

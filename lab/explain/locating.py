@@ -17,6 +17,7 @@ _GONE_S = 0.1  # 64G1 drops out within this of the fault's going, and a field ta
 _STAYS_GONE_S = 0.4
 _TERMINALS_PCT = 97.0
 _METALLIC_OHM = 10.0
+_ALIKE = "cannot be told apart"  # a doubt of the unit, and not of the place
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,8 @@ def located_without_trip(course: Course, episodes: Sequence[Episode]) -> list[Lo
             place = read_place(place_text(finding, None))
             if span.start <= time_s <= span.end + 1 and place and finding.fit:
                 located = _located(course, unit, place, time_s)
-                found.append(located if episode.rank else _unfinished(located, trace, span))
+                if located.unit or "64G1" in course.log.pickups(unit, span):  # else it has fitted noise
+                    found.append(located if episode.rank else _unfinished(located, trace, span))
                 break
     return sorted(found, key=lambda each: (each.unit != each.found_by, bool(each.doubt)))[:1]
 
@@ -128,9 +130,8 @@ def _proven(course: Course, trip: Trip, place: ToldPlace) -> Located:
     proof = f"64G1 of {trip.unit} stayed picked up behind its open breaker, so a fault is on that unit."
     if place.elsewhere:
         doubt = "Its relay had placed the fault elsewhere, so the position is not known."
-        return Located(trip.unit, fault.phase, None, None, doubt, trip.unit, proof=proof)
-    # That the units could not be told apart says nothing against the place.
-    doubt = "" if "told apart" in fault.doubt else _doubt(fault)
+        return Located(trip.unit, None, None, None, doubt, trip.unit, proof=proof)
+    doubt = "" if _ALIKE in fault.doubt else _doubt(fault)
     return Located(
         trip.unit, fault.phase, fault.position_pct, fault.resistance_ohm, doubt, trip.unit, proof=proof
     )
@@ -141,22 +142,22 @@ def _located(
 ) -> Located:
     evidence, fault, log = course.evidence, place.fault, course.log
     unit = (place.unit and evidence.unit_named(place.unit)) if place.elsewhere else finder
-    doubts = [_doubt(fault)]
-    shared = not log.is_open(finder, time_s) and any(
-        other != finder and not log.is_open(other, time_s) for other in evidence.units
-    )
+    joined = [other for other in evidence.units if not log.is_open(other, time_s)]
+    shared = finder in joined and len(joined) > 1
     episode = course.episode(finder, time_s)
-    rank = episode.rank if episode else None
+    named = episode and episode.rank and episode.rank.unit and evidence.unit_named(episode.rank.unit)
     forward = log.holds(finder, "32S.forward", time_s)
+    doubts = [] if forward and _ALIKE in fault.doubt else [_doubt(fault)]
+    terminals = (fault.position_pct or 0) > _TERMINALS_PCT and not forward and finder in joined
     if unit and kept and kept.get(unit) is False:
-        cleared, unit = unit, None
-        doubts.append(f"It is not on {cleared}, whose 64G1 dropped out as its breaker opened.")
-    elif unit and shared and fault.doubt and not forward and not (rank and rank.unit):
-        doubts.append(f"Neither 32S nor the network fit singles out {unit}.")
+        doubts.append(f"It is not on {unit}, whose 64G1 dropped out as its breaker opened.")
         unit = None
     elif unit is None:
         doubts.append(f"The relay of {finder} puts it on another unit or on the bus.")
-    elif (fault.position_pct or 0) > _TERMINALS_PCT and not forward and not log.is_open(finder, time_s):
+    elif shared and unit == finder and not forward and (terminals or (fault.doubt and named != unit)):
+        doubts.append(f"Neither 32S nor the network fit singles out {unit}.")
+        unit = None
+    if terminals:
         doubts.append("A fault on the bus reads the same as one at the terminals.")
     replayed = evidence.basis is Basis.RECORDED and not any(trip.unit == finder for trip in course.trips)
     proof = f"This is what the relay of {finder} finds in the replay." if replayed else ""

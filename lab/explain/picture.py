@@ -31,7 +31,7 @@ def picture(verdict: Verdict) -> bytes:
     heights = [0.45 + _LINE_IN * len(lines), max(4.7, 2.3 + 0.16 * sum(map(len, lanes.values())))]
     with drawing(sum(heights)) as figure:
         figure.set_layout_engine("constrained", w_pad=0.12, h_pad=0.06)
-        top, body = figure.subfigures(2, 1, height_ratios=heights)
+        top, body = figure.subfigures(2, 1, squeeze=False, height_ratios=heights).flat
         top.text(
             0.012, 1 - 0.12 / heights[0], printable(_title(verdict)), fontsize=14, fontweight="bold", va="top"
         )

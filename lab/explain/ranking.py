@@ -91,7 +91,8 @@ def what_ranked(course: Course, trip: Trip, own: ToldRank, field: Field) -> tupl
     if second is None or len(field.findings) < len(field.ranks):
         return "rank", f"{directions}, and " + (fit or f"87V31 read {_differential(own)}")
     if not by_bias and _ruled_out(second):
-        others = listed(name for name, finding in field.findings.items() if _ruled_out(finding))
+        level = {name: each for name, each in field.findings.items() if each.direction is second.direction}
+        others = listed(name for name, finding in level.items() if _ruled_out(finding))
         if _ruled_out(own):
             how = f"put the fault on {named or 'another unit'}, but fitted {unit} less badly than {others}"
             return "network fit", f"{directions}, and the network fit {how}"

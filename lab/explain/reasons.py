@@ -176,7 +176,9 @@ def _slot(course: Course, trip: Trip, field: Field) -> str:
     told = chnok.text if chnok and not chnok.value else ""
     unheard = [evidence.unit_named(name) for name in re.findall(r"VG3 of ([^:]+):", told)]
     alarms = {event.signal: event.text for event in log.alarms(unit, Span(trip.time_s, trip.time_s))}
-    if unheard:
+    if trip.testing:
+        lack = "it was in test mode, and had no leave"
+    elif unheard:
         lack = f"it had no valid GOOSE data from {several(unheard)}, and no leave"
     elif "alarm.goose" in alarms:
         lack = "it had a GOOSE alarm standing, and no leave"

@@ -196,7 +196,8 @@ def _ending(course: Course, episode: Episode) -> str:
     before = Span(max(end_s - _CLEARING_S, episode.span.start), end_s)
     opened = {unit: at for unit in evidence.units if (at := course.log.opening(unit, before)) is not None}
     if not opened:
-        return f"it dropped out at {moment(end_s)}"
+        bursts = any(len(spans) > 1 for spans in course.log.pickups(episode.unit, episode.span).values())
+        return f"{'its last pickup ended' if bursts else 'it dropped out'} at {moment(end_s)}"
     last = max(opened, key=lambda unit: opened[unit])
     if end_s - opened[last] < _SAME_MOMENT_S:
         return f"it dropped out as the breaker of {last} opened"

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -162,7 +161,11 @@ class _Tap:
             self._origin_s = origin_s
         for block in self._arrived:
             start_s = self._origin_s + block.start / trace.rate
-            good = trace.bound if block.bad is None else [*compress(trace.bound, ~block.bad.all(axis=0))]
+            good = (
+                trace.bound
+                if block.bad is None
+                else [trace.bound[k] for k in np.flatnonzero(~block.bad.all(axis=0))]
+            )
             if good:
                 trace.measured.update(good)
                 trace.first_s, trace.last_s = min(trace.first_s, max(start_s, 0.0)), now

@@ -95,7 +95,7 @@ def verdict_of(evidence: Evidence) -> Verdict:
         faults=tuple(faults),
         alarms=tuple(alarms),
         cautions=tuple(_cautions(course)),
-        lead=next((unit for unit in candidates if unit in evidence.covered), evidence.units[0]),
+        lead=next((unit for unit in candidates if unit and unit in evidence.covered), evidence.units[0]),
         inception_s=inception_s,
         focus=focus,
     )
@@ -170,7 +170,7 @@ def _headline(evidence: Evidence, trips: tuple[tuple[Trip, Reason], ...]) -> str
     first, *later = real
     by = f" by {listed(first.told.elements)}" if first.told and first.told.elements else ""
     then = f", then {several([trip.unit for trip in later], 'more')}" if later else ""
-    return f"{first.unit} tripped{by}{replayed}{then}"
+    return f"{first.unit} tripped{by}{' in test mode' * first.testing}{replayed}{then}"
 
 
 def _why_none(restraints: tuple[Restraint, ...]) -> str:
@@ -179,9 +179,9 @@ def _why_none(restraints: tuple[Restraint, ...]) -> str:
         "mode": "the mode of {} keeps it from tripping",
         "input ends": "the pickup at {} had not lasted its delay when the input ended",
         "dropped out": "the pickup at {} dropped out before its delay had run",
-        "out of service": "the relay of {} was out of service",
         "cut short": "the pickup at {} was ended by a block before its delay had run",
         "no pickup": "no element picked up at {}",
+        "out of service": "the relay of {} was out of service",
     }
     blocked = [each.unit for each in restraints if each.cause == "blocked"]
     groups = grouped((each.unit, "no pickup" if each.unit in blocked else each.cause) for each in restraints)
@@ -215,8 +215,7 @@ def _cautions(course: Course) -> Iterator[str]:
     for channels, units in grouped(lacks).items():
         yield f"{listed(units)} had no good sample of {channels}."
     for trip in course.trips:
-        mode = evidence.log.last(trip.unit, "alarm.mode", trip.time_s)
-        if mode and mode.value and "test" in mode.text:
+        if trip.testing:
             yield f"The relay of {trip.unit} was in test mode: breakers and peers in service ignore its trip."
     unarmed = [
         unit
