@@ -74,7 +74,8 @@ class RelayNetwork:
                 self.capture(self.epoch + now, frame)
         # With no trouble on the LAN, samples need not queue. They then only pass GOOSE, which waits for the step.
         direct = not self.trouble.planned
-        for block, stream in zip(blocks, streams or [None] * len(blocks), strict=True):
+        for index, block in enumerate(blocks):
+            stream = streams[index] if streams else None
             if not direct:
                 self._send_samples(block, stream, now)
                 continue

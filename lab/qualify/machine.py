@@ -29,6 +29,16 @@ def load() -> float:
     return round(os.getloadavg()[0], 2)
 
 
+def cpu_ticks() -> tuple[int, int]:
+    """Since the PC started: all of the CPUs' time, and the part that a hypervisor gave to others."""
+    ticks = [int(field) for field in _read("/proc/stat").split()[1:9]]
+    return sum(ticks), ticks[7] if len(ticks) > 7 else 0
+
+
+def stolen_pct(before: tuple[int, int], after: tuple[int, int]) -> float:
+    return round(100 * (after[1] - before[1]) / max(after[0] - before[0], 1), 1)
+
+
 def _read(path: str) -> str:
     with contextlib.suppress(OSError):
         return Path(path).read_text(errors="replace")

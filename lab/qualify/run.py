@@ -13,6 +13,7 @@ from lab.qualify.child import Child, Line, MeasureError
 from lab.qualify.options import LIVE, MEASURES, Options
 
 VERSION = 1  # of the JSON
+_STOLEN_PCT = 5
 
 Progress = Callable[[str, float], None]  # the measure, and how much of it is done
 
@@ -36,6 +37,7 @@ def qualify(names: Sequence[str], options: Options, progress: Progress) -> dict[
 
 def _take(name: str, options: Options, progress: Progress) -> Line:
     progress(name, 0.0)
+    before = machine.cpu_ticks()
     stage = Child(f"the measure {name}", "lab.qualify.stage", name, json.dumps(asdict(options)), session=True)
     with closing(stage):  # Ctrl-C comes only to this process, and closing does the rest
         try:
@@ -59,4 +61,9 @@ def _take(name: str, options: Options, progress: Progress) -> Line:
         "error": line.get("failed"),
     }
     outcome: Line = line.get("outcome", failed)
+    stolen = outcome["stolen_pct"] = machine.stolen_pct(before, machine.cpu_ticks())
+    if stolen >= _STOLEN_PCT:
+        outcome["notes"].append(
+            f"the host took {stolen:.0f} % of this virtual machine's time, which spoils the figures"
+        )
     return outcome
