@@ -61,7 +61,8 @@ def _channels(rehearsal: Rehearsal) -> Finding:
     bad = [name for name, share in zip(names, shares, strict=True) if share]
     if not bad:
         return check.ok(f"all good on {', '.join(names)}")
-    why = rehearsal.alarm("sv") or ", ".join(bad)
+    now = rehearsal.relay.scheme.phasors  # the alarm comes only after a second
+    why = rehearsal.alarm("sv") or now.neutral_bad or now.terminal_bad or ", ".join(bad)
     cure = next((cure for word, cure in _CURES.items() if word in why), "Mend the streams first.")
     verdict = check.failed if shares.max() > 0.5 else check.warning
     return verdict(f"up to {shares.max():.1%} are bad, and elements that need them block: {why}", cure)

@@ -41,9 +41,13 @@ def is_loaded(machine: Machine) -> bool:
     return not machine.lacks(*CURRENTS) and largest > _LEAST_SECONDARY_A * ct_ratio(machine)
 
 
+def _is_live(machine: Machine) -> bool:
+    return max(map(abs, _phasors(machine, VOLTAGES))) > 0.05 * machine.bus.line_to_neutral_v
+
+
 def _unusable(machine: Machine) -> str:
     """Why the terminal voltages cannot be judged."""
-    unsteady = machine.readings.excited and not machine.readings.first.steady(VOLTAGES)
+    unsteady = (machine.readings.excited or _is_live(machine)) and not machine.readings.first.steady(VOLTAGES)
     return machine.lacks(*VOLTAGES) or ("the voltages were not steady" if unsteady else "")
 
 
@@ -70,6 +74,11 @@ def _voltage(machine: Machine) -> Finding:
     if why := _unusable(machine):
         return check.unchecked(why)
     if not machine.readings.excited:
+        if _is_live(machine):
+            return check.warning(
+                "there is voltage to ground, but no steady one between the phases",
+                "See that VA, VB and VC are bound to three different phases, and listen again.",
+            )
         if is_loaded(machine):
             return check.failed(
                 "none, though the machine carries current",

@@ -265,6 +265,8 @@ def _own(
         return check.failed(f"{_listed(sources)} all publish it", stop)
     if any(map(_doubled, senders)):
         return check.failed(f"two programs at {sources[0]} publish it", stop)
+    if not traffic.lan.frames:
+        return check.unchecked("nothing at all was heard")
     if not senders:
         return check.ok("nobody publishes it: the relay does not run yet")
     if stale := [

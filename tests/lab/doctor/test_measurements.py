@@ -98,6 +98,11 @@ def test_injection_is_a_witness_for_the_small_signals(factors, check, words):
     assert found.failed == {check}
 
 
+def test_one_phase_on_all_three_inputs_is_not_taken_for_lost_voltages():
+    found = judged(rewired(healthy(), sources={"VB": "VA", "VC": "VA"}))
+    says(found.one("voltage"), "warning", "three different phases")
+
+
 def test_rolled_cts_are_doubted():
     rolled = {"IA": "IC", "IB": "IA", "IC": "IB"}
     says(judged(rewired(healthy(), sources=rolled)).one("direction"), "warning", "rolled")

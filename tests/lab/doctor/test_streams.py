@@ -111,10 +111,10 @@ def test_jitter_is_measured():
     )
 
 
-def test_test_quality_is_named():
-    heard = overhear(RELAYS)
-    frames = [(utc, frame[:-2] + b"\x08\x00" if SV in frame else frame) for utc, frame in heard.frames]
-    says(judge(replace(heard, frames=frames)).one("channels"), "failed", "VN", "out of test mode")
+def test_a_test_or_derived_vn_is_named():
+    for quality, word in ((b"\x08\x00", "out of test mode"), (b"\x20\x00", "measured fourth voltage")):
+        found = judge(changed(SV, lambda n, f, quality=quality: [f[:-2] + quality]))
+        says(found.one("channels"), "failed", "VN", word)
 
 
 def test_streams_on_different_clocks_fail():
@@ -174,9 +174,9 @@ def test_each_of_two_lans_must_carry_every_stream():
     says(found.one("voltage"), "ok")
 
 
-def test_on_a_silent_lan_nothing_is_ok_but_the_absence_of_an_impostor():
+def test_on_a_silent_lan_nothing_is_ok():
     found = judge(replace(lan(), frames=[]))
-    assert {"traffic", "sv"} <= found.failed and found.having("ok") == {"own_goose"}
+    assert {"traffic", "sv"} <= found.failed and not found.having("ok")
 
 
 def test_damaged_frames_are_counted_and_do_no_harm():
