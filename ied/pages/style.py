@@ -51,6 +51,8 @@ code {{ font-size: 12px; overflow-wrap: anywhere; }}
   main {{ max-width: none; padding: 0; }}
   h1 {{ font-size: 17pt; }}
   h2 {{ font-size: 12pt; margin-top: 14pt; }}
+  h3 {{ font-size: 10pt; margin-top: 10pt; }}
+  code {{ font-size: 7pt; }}
   .answer {{ font-size: 11pt; }}
   table, table.facts, .muted, figcaption {{ font-size: 8pt; }}
   th, td {{ padding-top: 1px; padding-bottom: 1px; }}

@@ -37,10 +37,11 @@ class Trip:
     opened_s: float | None  # when the breaker opened
     on_bus: bool
     testing: bool  # the relay was in test mode
+    pickup: Span  # of its episode; for a trip that was only heard of, of a peer's
 
     @property
     def began_s(self) -> float:
-        return self.episode.span.start if self.episode else self.time_s
+        return self.pickup.start
 
 
 class Course:
@@ -70,16 +71,16 @@ class Course:
         if not (earlier.on_bus and trip.on_bus) or earlier.unit == trip.unit:
             return False
         until = earlier.opened_s
-        if until is None:
-            until = max(earlier.time_s, earlier.episode.span.end) if earlier.episode else earlier.time_s
-        if trip.episode is None:  # known only by hearsay
-            return bool(earlier.episode and earlier.episode.holds(trip.time_s))
-        return trip.began_s <= until
+        return trip.began_s <= (max(earlier.time_s, earlier.pickup.end) if until is None else until)
 
     def _trip(self, event: Event) -> Trip:
         unit, time_s = event.ied, event.time_s
         later = [e.time_s for e in self.log.series(unit, event.signal) if e.value and e.time_s > time_s]
         mode = self.log.last(unit, "alarm.mode", time_s)
+        witnesses = (
+            [unit] if unit in self.episodes else [u for u in self.episodes if not self.log.is_open(u, time_s)]
+        )
+        episodes = filter(None, (self.episode(witness, time_s) for witness in witnesses))
         return Trip(
             unit=unit,
             time_s=time_s,
@@ -89,6 +90,7 @@ class Course:
             opened_s=self.log.opening(unit, Span(time_s, min(later, default=math.inf))),
             on_bus=not self.log.is_open(unit, time_s),
             testing=mode is not None and bool(mode.value) and "test" in mode.text,
+            pickup=min((episode.span for episode in episodes), default=Span(time_s, time_s)),
         )
 
 

@@ -85,10 +85,16 @@ def located_without_trip(course: Course, episodes: Sequence[Episode]) -> list[Lo
         trace = course.evidence.traces.get(unit)
         if trace is None or course.log.first(unit, "32Q.reverse", Span(span.start - 0.1, span.end)):
             continue
+        recorded = episode.rank and episode.rank.unit
         for time_s, finding in trace.findings:
             place = read_place(place_text(finding, None))
-            if span.start <= time_s <= span.end + 1 and place and finding.fit:
+            if span.start <= time_s <= span.end + 1 and place and (finding.fit or recorded):
                 located = _located(course, unit, place, time_s)
+                if recorded and recorded != finding.unit:
+                    doubt = f"The record of {unit} names this unit, but its replay does not."
+                    located = replace(
+                        located, unit=course.evidence.unit_named(recorded), doubt=doubt, proof=""
+                    )
                 if located.unit or "64G1" in course.log.pickups(unit, span):  # else it has fitted noise
                     found.append(located if episode.rank else _unfinished(located, trace, span))
                 break

@@ -62,18 +62,18 @@ def _restraint(course: Course, unit: str, trips: Sequence[Trip]) -> tuple[str, s
 def _unseen(course: Course, unit: str) -> str:
     evidence = course.evidence
     if unit not in evidence.configs:
-        lack = "it has no statorguard relay in this station"
+        lack = "no statorguard relay in this station"
     elif evidence.basis is Basis.RECORDED:
-        lack = "its relay's record is not among the inputs"
+        lack = "no record among the inputs"
     else:
-        lack = "the input holds none of its signals"
+        lack = "no signals in the input"
     if (opened_s := course.log.opening(unit, evidence.span)) is not None:
-        return f"{lack}, so what it did is not known; its breaker opened at {moment(opened_s)}."
+        return f"{lack}; its breaker opened at {moment(opened_s)}."
     heard = evidence.settings_recorded and not any(
         overlap(span, Span(evidence.span.start + 1, evidence.span.end))
         for span in course.log.spans(unit, "heard.valid", False)
     )
-    return f"{lack}; " + ("its peers heard no trip from it." if heard else "what it did is not known.")
+    return f"{lack}; " + ("no trip was heard by GOOSE." if heard else "any trip is unknown.")
 
 
 def _no_pickup(course: Course, unit: str, during: Span, others_tripped: bool) -> tuple[str, str]:

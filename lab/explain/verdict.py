@@ -89,7 +89,7 @@ def verdict_of(evidence: Evidence) -> Verdict:
     return Verdict(
         course=course,
         headline=_headline(evidence, trips),
-        sentence=trips[0][1].sentence if trips else _why_none(restraints),
+        sentence=trips[0][1].sentence if trips else _why_none(evidence, restraints),
         trips=trips,
         restraints=restraints,
         faults=tuple(faults),
@@ -173,7 +173,7 @@ def _headline(evidence: Evidence, trips: tuple[tuple[Trip, Reason], ...]) -> str
     return f"{first.unit} tripped{by}{' in test mode' * first.testing}{replayed}{then}"
 
 
-def _why_none(restraints: tuple[Restraint, ...]) -> str:
+def _why_none(evidence: Evidence, restraints: tuple[Restraint, ...]) -> str:
     phrases = {
         "waited": "an element operated at {}, but its turn to trip did not come",
         "mode": "the mode of {} keeps it from tripping",
@@ -192,8 +192,13 @@ def _why_none(restraints: tuple[Restraint, ...]) -> str:
         (each.unit, listed(each.blocked)) for each in restraints if each.blocked
     ).items():
         parts.append(f"{elements} {'were' if ' and ' in elements else 'was'} blocked at {listed(units)}")
-    unknown = f"; there is no evidence of {listed(groups['no record'])}" if "no record" in groups else ""
-    return f"Nothing tripped because {'; '.join(parts)}{unknown}."
+    if "no record" not in groups:
+        return f"Nothing tripped because {'; '.join(parts)}."
+    unseen = groups["no record"]
+    parts.append(f"there is no evidence of what the relay of {listed(unseen, 'or')} did")
+    if opened := [unit for unit in unseen if evidence.log.opening(unit, evidence.span) is not None]:
+        parts[-1] += f", except that the breaker of {listed(opened)} opened"
+    return f"No trip is seen because {'; '.join(parts)}."
 
 
 def _cautions(course: Course) -> Iterator[str]:

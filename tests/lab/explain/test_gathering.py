@@ -83,6 +83,27 @@ def test_a_healthy_units_record_alone_tells_the_trip_as_hearsay(site):
     assert "as heard" in text_of(parsed(page(verdict)), "//*[@id='timeline']")
 
 
+def test_a_record_without_its_peers_goose_does_not_say_that_nothing_tripped(site, tmp_path):
+    for file in (site / "all").glob("G1_*"):
+        shutil.copy(file, tmp_path)
+    header = next(tmp_path.glob("*.hdr"))
+    header.write_text(header.read_text("utf-8").partition("For statorguard replay")[0], "utf-8")
+    verdict = explain_inputs(site / "station.scd", [header])
+    assert verdict.headline == "G1 did not trip"
+    assert verdict.sentence.endswith("except that the breaker of G2 opened.")
+    assert [found.unit for found in verdict.faults] == ["G2"]
+
+
+def test_two_trips_that_were_only_heard_are_one_incident(tmp_path):
+    relays = load_station(
+        station_file(tmp_path / "s.scd", quick_plant(3, settings={"bias": {"RankMod": "default-order"}}))
+    )
+    explained(relays, 2.6, FAULT, records=tmp_path)
+    verdict = explain_inputs(tmp_path / "s.scd", list(tmp_path.glob("G3_*.cfg")))
+    assert [[trip.unit for trip in group] for group in verdict.course.incidents()] == [["G1", "G2"]]
+    assert verdict.trips[1][1].sentence.startswith("G2 tripped next")
+
+
 def test_a_capture_is_a_replay(site):
     verdict = explain_inputs(site / "station.scd", [site / "event.pcap"])
     assert_truth(verdict)
