@@ -70,6 +70,7 @@ class Phasors:
     in_bad: str = "no measurement yet"
     angle_bad: str = "no measurement yet"  # the angle of VN against V1
     third_bad: str = "no measurement yet"
+    residual: float = 0.0  # |IA + IB + IC|
 
     @classmethod
     def absent(cls, why: str) -> "Phasors":
@@ -146,6 +147,7 @@ class PhasorMeter:
         now.vg3 = now.vn3 + now.vt3  # (20)
         now.i1 = (ia + a * ib + aa * ic) / 3 * back
         now.i2 = (ia + aa * ib + a * ic) / 3 * back
+        now.residual = abs(ia + ib + ic)
         now.in3 = third[8] * back3
         if "ISENS" in bad and not now.currents_bad:
             isens, now.sensitive_bad = ia + ib + ic, ""  # the residual connection

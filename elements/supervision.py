@@ -25,6 +25,8 @@ ALARMS = {
 _MISMATCH = 0.06  # real VTs show 2 % of standing zero-sequence voltage
 _CLEAR_THIRD = 0.003  # a third harmonic that stands well above the noise, per unit
 _QUIET_VN = 0.025
+_LEAST_V2 = 0.002
+_LEAST_A = 20.0
 _TOLERANCES = DifferentialSettings()
 _REMEMBERED_S = 10.0  # how long VN3 and VT3 are remembered across a voltage dip or lost samples
 
@@ -90,8 +92,8 @@ class Supervision:
             if self._cause == "vt_fuse" and self._mismatch.output:
                 now.terminal_bad = ALARMS["vt_fuse"]
 
-        odd = not now.currents_bad and not now.terminal_bad and abs(now.v2) < 0.04
-        if self._currents.update(odd and abs(now.i2) > 20.0 and abs(now.i2) > 0.4 * abs(now.i1), dt):
+        comparable = not now.currents_bad and not now.terminal_bad and abs(now.v2) < 0.04
+        if self._currents.update(comparable and _currents_odd(now), dt):
             alarms.append("ct_circuit")
             now.currents_bad = now.sensitive_bad = ALARMS["ct_circuit"]
         self.alarms = tuple(alarms)
@@ -159,6 +161,20 @@ class Supervision:
         self._reversed.update((turned or all_turned) and in_phase and not as_wired, dt)
         if self._proven.update(as_wired, dt):
             self._reversed.reset()
+
+
+def _currents_odd(now: Phasors) -> bool:
+    """Without a ground fault the three currents add up to nothing, and only the system's V2 makes I2.
+
+    At light load that I2 outweighs I1. It obeys V2 = −Z2·I2, with Z2 nearly a reactance.
+    """
+    i2, least = abs(now.i2), 0.4 * abs(now.i1)
+    if now.residual > _LEAST_A and now.residual > least and abs(now.v0) < _QUIET_VN:
+        return True
+    if i2 <= _LEAST_A or i2 <= least:
+        return False
+    z2 = -now.v2 / now.i2
+    return not (now.residual < i2 and abs(now.v2) > _LEAST_V2 and z2.imag > abs(z2.real))
 
 
 def _moved_alone(now: Phasors, vn3: complex, vt3: complex) -> bool:

@@ -162,3 +162,21 @@ def test_a_breaker_that_opens_unseen_trips_nothing():
     for vg3 in ((1.2, 3.5), (3.5, 1.2)):
         result = run(quick_plant(2), 3, lost | {"at_s": 0.95}, event("open", "G2"), vg3=vg3)
         assert not result.trips
+
+
+def unbalanced_system(load_pct, v2_pct, *events):
+    loads = {name: {"load_pct": load_pct} for name in ("G1", "G2")}
+    return run(quick_plant(2), 3.5, *events, vg3=VG3[:2], unit=loads, bus={"negative_sequence_pct": v2_pct})
+
+
+@pytest.mark.parametrize(("load_pct", "v2_pct"), [(0, 2), (0, 0.6), (12, 1.5), (-10, 3)])
+def test_the_systems_own_unbalance_at_light_load_is_no_ct_fault(load_pct, v2_pct):
+    result = unbalanced_system(load_pct, v2_pct)
+    assert not alarms(result, "G2") and result.units["G2"]["armed"]
+
+
+@pytest.mark.parametrize("kind", ["open_wire", "reversed"])
+@pytest.mark.parametrize(("load_pct", "v2_pct"), [(80, 0.2), (80, 1.5), (12, 1.5)])
+def test_a_ct_fault_is_found_beside_the_systems_unbalance(kind, load_pct, v2_pct):
+    result = unbalanced_system(load_pct, v2_pct, event(kind, "G2", signal="IB"))
+    assert "ct_circuit" in alarms(result, "G2") and not alarms(result, "G1")
