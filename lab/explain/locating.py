@@ -131,13 +131,24 @@ def _kept_the_fault(course: Course, trip: Trip) -> bool | None:
     return False if steady and clear and place and (place.fault.resistance_ohm or 0) < 1000 else None
 
 
+def _bus_stayed_faulted(course: Course, trip: Trip) -> bool:
+    assert trip.opened_s is not None
+    log, then = course.log, trip.opened_s + _GONE_S
+    on_bus = (unit for unit in course.evidence.covered if not log.is_open(unit, then))
+    return any(then <= course.evidence.covered[u].end and log.holds(u, "64G1.pickup", then) for u in on_bus)
+
+
 def _proven(course: Course, trip: Trip, place: ToldPlace) -> Located:
     fault = place.fault
     proof = f"64G1 of {trip.unit} stayed picked up behind its open breaker, so a fault is on that unit."
+    second = _bus_stayed_faulted(course, trip)
     if place.elsewhere:
         doubt = "Its relay had placed the fault elsewhere, so the position is not known."
+        doubt += f" The bus stayed faulted without {trip.unit}, so there is a second fault." * second
         return Located(trip.unit, None, None, None, doubt, trip.unit, proof=proof)
     doubt = "" if _ALIKE in fault.doubt else _doubt(fault)
+    if second:
+        doubt = f"{doubt} The bus stayed faulted without {trip.unit}, so this place may be a second fault's.".strip()
     return Located(
         trip.unit, fault.phase, fault.position_pct, fault.resistance_ohm, doubt, trip.unit, proof=proof
     )

@@ -146,8 +146,11 @@ def draw_wave(axes: Axes, verdict: Verdict, row: WaveRow, span: Span) -> None:
         if span.end - span.start < 30 * cycle:
             axes.plot(*_thinned(times, values * scale), color=colour, linewidth=0.9)
         else:
-            size = max(round(period * verdict.evidence.traces[unit].rate), len(values) // _BUCKETS)
+            size = max(round(cycle * verdict.evidence.traces[unit].rate), len(values) // _BUCKETS)
             middle, low, high = _envelope(times, values * scale, size)
+            # An injected wave is slower than a bucket. Looking back over it keeps each rise where it was.
+            for _ in range(math.ceil(period * verdict.evidence.traces[unit].rate / size - 0.01) - 1):
+                low[1:], high[1:] = np.minimum(low[1:], low[:-1]), np.maximum(high[1:], high[:-1])
             axes.fill_between(middle, low, high, color=colour, alpha=0.16, linewidth=0)
             axes.plot(middle, low, middle, high, color=colour, linewidth=0.9)
     axes.set(xlim=span, ylabel=prefix + row.unit)

@@ -9,6 +9,7 @@ from lab.explain.log import Span
 from lab.explain.plot_plane import loci
 from lab.explain.traces import LONGEST_S
 from lab.station import load_station
+from support.bench import plant
 from support.pages import explained
 from support.plants import EXAMPLES
 from support.quick import event, fault, quick_plant
@@ -110,6 +111,13 @@ def test_a_second_fault_is_a_new_pickup_with_its_own_place():
     assert verdict.trips[1][1].sentence.startswith("On a new pickup at 2.0")
     assert_placed(verdict.faults[0], "G3", "A", 30)
     assert_placed(verdict.faults[1], "G2", "B", 20)
+
+
+@pytest.mark.parametrize("station", [quick_plant(2), plant(2)], ids=["32S armed", "not armed"])
+def test_with_two_faults_at_once_the_place_is_doubted(station):
+    verdict = explained(station, 2.7, fault("G1", 12, 300), event("fault", "bus", phase="B"))
+    (found,) = verdict.faults
+    assert found.unit == "G1" and "a second fault" in found.doubt
 
 
 def test_at_standstill_only_the_resistance_is_given():
