@@ -3,7 +3,7 @@
 import contextlib
 import copy
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from ied.config import RelayConfig
@@ -69,7 +69,11 @@ class LivePlant:
 
 
 def run_live(
-    configs: Sequence[RelayConfig], scenario: Scenario, interface: str, capture_path: Path | None = None
+    configs: Sequence[RelayConfig],
+    scenario: Scenario,
+    interface: str,
+    capture_path: Path | None = None,
+    on_start: Callable[[], None] | None = None,
 ) -> Result:
     """Of the relays, the result holds only what a breaker can know: their trips."""
     with contextlib.ExitStack() as stack:
@@ -79,6 +83,8 @@ def run_live(
             raise LinkError(f"the link on {interface} is down")
         plant = LivePlant(configs, scenario, [link])
         writer = stack.enter_context(CaptureWriter(capture_path)) if capture_path else None
+        if on_start:
+            on_start()
         plant.start_on_the_second()
         tap = stack.enter_context(contextlib.closing(RawLink(interface))) if writer else None
         while plant.now < scenario.duration_s:

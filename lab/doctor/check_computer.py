@@ -34,7 +34,10 @@ def _permissions(pc: Computer) -> Iterator[Finding]:
     if pc.raw_refusal:
         yield raw.failed(
             f"a raw socket cannot be opened: {pc.raw_refusal}",
-            'Run `sudo "$(command -v statorguard)" ...`. A service needs `AmbientCapabilities=CAP_NET_RAW`, '
+            "Install into an environment made with `python3 -m venv --copies VENV`, and run "
+            "`sudo setcap cap_net_raw,cap_sys_nice+ep VENV/bin/python3`. "
+            'Or run `sudo "$(command -v statorguard)" ...`, which keeps the records in the home of root. '
+            "A service needs `AmbientCapabilities=CAP_NET_RAW`, "
             "which the shipped systemd unit has, and a container `--cap-add NET_RAW`.",
         )
     else:

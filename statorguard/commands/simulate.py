@@ -53,7 +53,8 @@ def command(
             warn("expect.events and expect.never are not checked: the plant sees only the relays' trips")
             expect = script.expect.model_copy(update={"events": (), "never": ()})
             script = script.model_copy(update={"expect": expect})
-        result = run_live(configs, script, interface, capture)
+        playing = f"Playing the plant on {interface} for {script.duration_s:g} s; Ctrl-C ends it."
+        result = run_live(configs, script, interface, capture, lambda: print(playing, file=sys.stderr))
     elif report:
         from lab.explain.gathering import explain_scenario
         from lab.explain.page import write_report
