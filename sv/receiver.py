@@ -72,6 +72,7 @@ class Receiver:
         self._scales = np.array([channel.scale for channel in channels], float)
         offsets = np.array([channel.offset for channel in channels], float)
         self._offsets = offsets if offsets.any() else None
+        self._plain = not self._floats and self._offsets is None
         self._simulation = False
         self.accept_test = False
 
@@ -113,6 +114,8 @@ class Receiver:
 
     def offer_block(self, frames: Frames, now: float) -> None:
         """Take any frames of one length, in order of arrival. Never raises."""
+        if self.offer_run(frames, now):
+            return
         if len(frames) <= _FEW or frames.shape[1] < ethernet.HEAD:
             for row in frames:
                 self.offer(row.tobytes(), now)
@@ -186,6 +189,9 @@ class Receiver:
     def _scale(self, span: Span) -> Block:
         words = np.frombuffer(span.rows, _WORD).take(_positions(self._places, span.number)).astype(np.int32)
         values = words[0] * self._scales
+        if self._plain and not words[1].tobytes().strip(b"\0"):  # no quality bit is set
+            self.problems = {}
+            return Block(span.start, values, None, span.restart)
         faults = words[1] & self._refused
         if columns := self._floats:
             with np.errstate(all="ignore"):
@@ -194,8 +200,7 @@ class Receiver:
         if self._offsets is not None:
             values += self._offsets
         if not np.count_nonzero(faults):
-            if self.problems:
-                self.problems = {}
+            self.problems = {}
             return Block(span.start, values, None, span.restart)
         bad = faults != 0
         values[bad] = 0.0

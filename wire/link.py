@@ -13,7 +13,7 @@ Block = NDArray[np.uint8]  # frames of one length, one to a row
 class Batch:
     """Frames received together.
 
-    Sampled Values frames of one length come as the rows of a block, in order of arrival. GOOSE frames
+    Sampled Values frames of one stream and length come as the rows of a block, in order of arrival. GOOSE frames
     are always in `frames`, in order of arrival, beside any SV frames that were not worth a block.
     """
 

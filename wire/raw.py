@@ -13,22 +13,23 @@ import socket
 import struct
 import sys
 import time
+from collections import defaultdict
 from collections.abc import Collection
 
 import numpy as np
 
 from wire.errors import LinkError
-from wire.ethernet import GOOSE, SV
-from wire.link import Batch, Block
+from wire.ethernet import GOOSE, HEAD, SV, peek
+from wire.link import Batch
 
 # From <linux/if_packet.h>, <linux/if.h>, <linux/if_arp.h>, <linux/sockios.h> and <linux/filter.h>.
 _ETH_P_ALL = 3
 _SOL_PACKET, _SO_ATTACH_FILTER = 263, 26
-_ADD_MEMBERSHIP, _RX_RING, _STATISTICS, _COPY_THRESH, _VERSION, _RESERVE = 1, 5, 6, 7, 10, 12
+_ADD_MEMBERSHIP, _RX_RING, _STATISTICS, _COPY_THRESH, _VERSION = 1, 5, 6, 7, 10
 _MR_MULTICAST, _MR_PROMISC, _MR_UNICAST = 0, 1, 3
 _TPACKET_V2 = 1
-_STATUS_USER, _STATUS_COPY, _STATUS_VLAN_VALID = 0x01, 0x02, 0x10
-_SIOCGIFFLAGS, _SIOCGIFHWADDR, _IFF_UP_AND_RUNNING = 0x8913, 0x8927, 0x41
+_STATUS_USER, _STATUS_COPY, _USER_OR_COPY = 1, 2, 3
+_SIOCGIFFLAGS, _SIOCGIFHWADDR, _SIOCGIFINDEX, _IFF_UP_AND_RUNNING = 0x8913, 0x8927, 0x8933, 0x41
 _ARPHRD_ETHER, _ARPHRD_LOOPBACK = 1, 772
 _LOAD_HALF, _LOAD_WORD, _JUMP_IF_EQUAL, _RETURN = 0x28, 0x20, 0x15, 0x06
 _PACKET_TYPE, _OUTGOING = 0xFFFFF004, 4
@@ -37,11 +38,12 @@ _FULL_FRAME = 1584  # a slot of 1,664 bytes
 _LONGEST = 2048  # longer frames arrive cut short
 _SLOT_HEADER = 80
 _CACHE_LINE, _PAGE = 64, mmap.PAGESIZE
-_HEADER = struct.Struct("=I4xIH10xHH")  # of tpacket2_hdr: status, snaplen, mac, vlan_tci, vlan_tpid
+# Of tpacket2_hdr, read in this order: status, snaplen, mac, and vlan_tci with vlan_tpid, which backwards are the tag as it was sent.
+_HEADER = struct.Struct("=I4xIH10x4s")
 _STAMP = struct.Struct("=16xII")  # sec, nsec
-_IS_READY = bytes(status & _STATUS_USER for status in range(256))  # by the first byte of a slot
-_ETHERTYPE_BYTES = np.array([12, 13, 16, 17, 20, 21])  # behind no tag, one or two
-_TAG = struct.Struct(">HH")
+_NO_TAG = bytes(4)
+_ADDRESSED = 16  # bytes of a frame that hold both addresses, the ethertype and the APPID
+_BYTE = np.dtype(np.uint8)
 _MAX_BATCH = 1024  # keeps one call short however full the ring is
 _MIN_BLOCK = 4  # fewer frames are cheaper one by one
 
@@ -83,7 +85,6 @@ class RawLink:
         except LinkError:
             self._socket.close()
             raise
-        self._bytes: Block = np.frombuffer(self._ring, np.uint8).reshape(self._slots, self._slot)
         self._statuses = memoryview(self._ring).cast("I")[:: self._slot // 4]
         self._poll = select.poll()
         self._poll.register(self._socket, select.POLLIN)
@@ -109,88 +110,75 @@ class RawLink:
         return True
 
     def receive(self, timeout: float = 0.0) -> Batch:
-        count = self._wait(timeout)
-        more = count >= _MAX_BATCH or self._next + count == self._slots
-        if count < _MIN_BLOCK:
-            return Batch([self._take()[1] for _ in range(count)], [], more)
-        slots = self._bytes[self._next : self._next + count]
-        words, halves = slots.view(np.uint32), slots.view(np.uint16)
-        # Frames that can share a block have the same length, place in the slot, and tag or none.
-        layouts = words[:, 3] << 16 | words[:, 2] << 5 | words[:, 0] & (_STATUS_VLAN_VALID | _STATUS_COPY)
-        if self._takes_goose:
-            places = halves[:, 6:7] + _ETHERTYPE_BYTES
-            layouts[(np.take_along_axis(slots, places, 1).view(">u2") == GOOSE).any(axis=1)] = 0
-        distinct = dict.fromkeys(layouts.tolist())
-        if any(layout & _STATUS_COPY for layout in distinct):  # they must be fetched in order
-            layouts[layouts & _STATUS_COPY != 0] = 0
-            distinct = dict.fromkeys(layouts.tolist())
-        batch = Batch([], [], more)
-        for layout in distinct:
-            members = (layouts == layout).nonzero()[0]
-            start, size = layout >> 16, layout >> 5 & 0x7FF
-            if not layout or len(members) < _MIN_BLOCK:
-                batch.frames.extend(self._frame((self._next + row) * self._slot) for row in members.tolist())
-            elif layout & _STATUS_VLAN_VALID:
-                block = slots[members, start - 4 : start + size]
-                block[:, :12] = block[:, 4:16]
-                block[:, 12:16] = slots[members, 27:23:-1]  # tpid and tci, turned to network order
-                batch.blocks.append(block)
+        """Plain Python sorts a hundred frames sooner than numpy does from a cold cache."""
+        self._wait(timeout)
+        ring, statuses, step, read_header = self._ring, self._statuses, self._slot, _HEADER.unpack_from
+        usual = -1 if self._takes_goose else _STATUS_USER  # the status of a frame that needs no second look
+        singles: list[bytes] = []
+        streams: defaultdict[tuple[bytes, int, bytes], list[bytes]] = defaultdict(list)
+        slot, more = self._next, False
+        for slot in range(self._next, min(self._next + _MAX_BATCH, self._slots)):
+            status, size, start, tag = read_header(ring, slot * step)
+            start += slot * step
+            if status & _USER_OR_COPY != usual:
+                if not status & _STATUS_USER:
+                    break
+                if status & _STATUS_COPY or _is_goose(ring[start : start + HEAD]):
+                    singles.append(self._frame(slot * step))
+                    statuses[slot] = 0
+                    continue
+            streams[ring[start : start + _ADDRESSED], size, tag].append(ring[start + 12 : start + size])
+            statuses[slot] = 0
+        else:
+            slot, more = slot + 1, True
+        self._next = slot % self._slots
+        blocks = []
+        for (head, _, tag), rests in streams.items():
+            prefix = head[:12] + tag[::-1] if tag != _NO_TAG else head[:12]
+            if len(rests) < _MIN_BLOCK:
+                singles += [prefix + rest for rest in rests]
             else:
-                batch.blocks.append(slots[members, start : start + size])
-        words[:, 0] = 0
-        self._next = (self._next + count) % self._slots
-        return batch
+                data = bytearray(prefix + prefix.join(rests))
+                blocks.append(np.ndarray((len(rests), len(data) // len(rests)), _BYTE, data))
+        return Batch(singles, blocks, more)
 
     def receive_stamped(self, timeout: float = 0.0) -> list[tuple[float, bytes]]:
-        return [self._take() for _ in range(self._wait(timeout))]
+        self._wait(timeout)
+        stamped: list[tuple[float, bytes]] = []
+        while self._statuses[self._next] & _STATUS_USER and len(stamped) < _MAX_BATCH:
+            seconds, nanoseconds = _STAMP.unpack_from(self._ring, self._next * self._slot)
+            stamped.append((seconds + nanoseconds * 1e-9, self.next_frame() or b""))
+        return stamped
 
     def next_frame(self, timeout: float = 0.0) -> bytes | None:
         """One frame with the least delay; None if none comes in time, or the link has just gone down."""
         statuses, slot = self._statuses, self._next
-        following = (slot + 1) % self._slots
+        at, following = slot * self._slot, (slot + 1) % self._slots
         if not statuses[slot] & _STATUS_USER:
             self._poll.poll(timeout * 1000)
             if not statuses[slot] & _STATUS_USER:
                 self._clear_error()
                 return None
-        frame = self._frame(slot * self._slot)
+        frame = self._frame(at)
         statuses[slot], self._next = 0, following
         return frame
 
-    def _take(self) -> tuple[float, bytes]:
-        """The next frame, which must have come, and its time."""
-        seconds, nanoseconds = _STAMP.unpack_from(self._ring, self._next * self._slot)
-        return seconds + nanoseconds * 1e-9, self.next_frame() or b""
-
     def _frame(self, at: int) -> bytes:
-        status, size, start, tci, tpid = _HEADER.unpack_from(self._ring, at)
+        status, size, start, tag = _HEADER.unpack_from(self._ring, at)
         frame = self._ring[at + start : at + start + size]
         if status & _STATUS_COPY:  # too long for its slot, so the whole of it waits in the socket
             self._clear_error()
             with contextlib.suppress(OSError):
                 frame = self._socket.recv(_LONGEST)
-        return frame[:12] + _TAG.pack(tpid, tci) + frame[12:] if status & _STATUS_VLAN_VALID else frame
+        return frame[:12] + tag[::-1] + frame[12:] if tag != _NO_TAG else frame
 
-    def _wait(self, timeout: float) -> int:
-        """How many slots from the next are ready, going no further than the ring's end."""
-        ring, first = self._ring, self._next * self._slot
+    def _wait(self, timeout: float) -> None:
+        """Until the next slot is ready, or the time is up."""
         if timeout > 0:
             deadline = time.monotonic() + timeout
-            while not ring[first] & _STATUS_USER and (left := deadline - time.monotonic()) > 0:
+            while not self._statuses[self._next] & _STATUS_USER and (left := deadline - time.monotonic()) > 0:
                 if any(flags & select.POLLERR for _, flags in self._poll.poll(left * 1000)):
                     self._clear_error()
-        if not ring[first] & _STATUS_USER:
-            return 0
-        # Each slot that is looked at costs a cache miss, so look only a little further each time.
-        count, reach = 0, 2
-        while count < _MAX_BATCH:
-            at = first + count * self._slot
-            ready = ring[at : at + reach * self._slot : self._slot].translate(_IS_READY).partition(b"\0")[0]
-            count += len(ready)
-            if len(ready) < reach:
-                break
-            reach = min(reach * 4, 64)
-        return count
 
     def _clear_error(self) -> None:
         """Going down leaves an error on the socket, which wakes every poll and fails the next send."""
@@ -205,7 +193,8 @@ class RawLink:
         """Also attaches to the interface anew if it has been removed and has come back."""
         self._clear_error()
         with contextlib.suppress(OSError):
-            if socket.if_nametoindex(self.name) != self._index or not self._socket.getsockname()[0]:
+            (index,) = struct.unpack_from("i", self._ask(_SIOCGIFINDEX))
+            if index != self._index or not self._socket.getsockname()[0]:
                 self._bind()
             flags: int = struct.unpack_from("H", self._ask(_SIOCGIFFLAGS))[0]
             return flags & _IFF_UP_AND_RUNNING == _IFF_UP_AND_RUNNING
@@ -215,11 +204,14 @@ class RawLink:
         return self._socket.fileno()
 
     def close(self) -> None:
-        self._bytes = np.empty((0, self._slot), np.uint8)
         self._statuses.release()
-        with contextlib.suppress(BufferError):  # a traceback may still hold a view of the ring
-            self._ring.close()
+        self._ring.close()
         self._socket.close()
+
+
+def _is_goose(head: bytes) -> bool:
+    key = peek(head)
+    return key is not None and key[0] == GOOSE
 
 
 def _open_socket(interface: str) -> socket.socket:
@@ -270,7 +262,6 @@ def _slot_of(usual_bytes: int) -> tuple[int, int]:
 
 def _map_ring(raw: socket.socket, slot: int, per_block: int, slots: int) -> mmap.mmap:
     raw.setsockopt(_SOL_PACKET, _VERSION, _TPACKET_V2)
-    raw.setsockopt(_SOL_PACKET, _RESERVE, _TAG.size)
     raw.setsockopt(_SOL_PACKET, _COPY_THRESH, 1)
     raw.setsockopt(
         _SOL_PACKET, _RX_RING, struct.pack("IIII", slot * per_block, slots // per_block, slot, slots)
