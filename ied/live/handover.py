@@ -120,6 +120,10 @@ class Delivery:
         )
 
 
+def in_one_piece(recording: object) -> Delivery:
+    return Delivery(Stored(0), [*map(_pickled, _divide(recording)[0])])
+
+
 class Inbox:
     def __init__(self) -> None:
         self._parts: list[Pickled] = []

@@ -168,15 +168,17 @@ class Journal:
                 self._spawn()
         ending = False
         while self.pid is not None and not self._channel.closed and time.monotonic() < deadline:
+            for (
+                message
+            ) in self._channel.receive():  # first, since a scribe that is ending takes no more lines
+                if isinstance(message, Report) and not ending:
+                    self._note(message.signal, message.value, message.text)
             if not ending and not self._outbox.unsent:
                 ending = True
                 self._channel.send(None)
             sending = [self._channel] if self._channel.backlog or not ending else []
             select.select([self._channel], sending, [], LISTEN_S)
             self._hand_over()
-            for message in self._channel.receive():
-                if isinstance(message, Report) and not ending:
-                    self._note(message.signal, message.value, message.text)
         self._kill()
         while self._killed:
             os.waitpid(self._killed.pop(), 0)

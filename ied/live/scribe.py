@@ -18,8 +18,9 @@ from pathlib import Path
 from ied import heap
 from ied.channel import Channel
 from ied.live.archivist import Archivist
+from ied.live.copyist import write_apart
 from ied.live.entries import Entry
-from ied.live.handover import Delivery, Inbox, Parcel, Stored
+from ied.live.handover import Delivery, Inbox, Parcel, Stored, in_one_piece
 from ied.live.journal import (
     CLOSE_S,
     MAX_ENTRIES,
@@ -103,8 +104,9 @@ class Records:
         self._thread = threading.Thread(target=self._work, daemon=True)
         self._thread.start()
 
-    def put(self, parcel: Parcel) -> None:
-        whole = self._inbox.take(parcel)
+    def put(self, recording: object) -> None:
+        """Takes a recording, or the next Parcel of one."""
+        whole = self._inbox.take(recording) if isinstance(recording, Parcel) else in_one_piece(recording)
         if whole and self._queue.qsize() < 2 * MAX_RECORDINGS:  # the relay holds back all but a few
             self._queue.put(whole)
         elif whole:
@@ -118,12 +120,13 @@ class Records:
     def _work(self) -> None:
         while (whole := self._queue.get()) is not None:
             try:
-                path = whole.write(self._directory)
+                path = write_apart(whole, self._directory)
             except Exception as error:  # whatever it was, the next record must still be tried
                 self._fail(getattr(error, "strerror", None) or repr(error))
             else:
                 self._report(Report("record", str(path), f"record written to {path}"))
             self._report(whole.receipt)
+            whole.parts.clear()
             heap.shrink()
 
     def _fail(self, why: str) -> None:
@@ -167,7 +170,7 @@ class Scribe:
                 lines.put(message)
             if message.signal != "status":
                 self._keep(message)
-        elif isinstance(message, Parcel):
+        else:
             self._records.put(message)
 
     def _keep(self, entry: Entry) -> None:

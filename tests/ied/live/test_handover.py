@@ -1,16 +1,24 @@
+import json
 import os
 import pickle
+import select
 import signal
+import socket
+import sys
 import time
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
-from ied.live.handover import MAX_ATTEMPTS, MAX_WAITING, Inbox, Outbox
+from ied.durable import PARTIAL
+from ied.live.copyist import write_apart
+from ied.live.handover import MAX_ATTEMPTS, MAX_WAITING, Inbox, Outbox, in_one_piece
 from ied.live.journal import Journal, JournalOptions
 from ied.recorder import Recorder, write_recording
 from support.bench import bench
 from support.quick import fault, quick_plant
+from support.watching import until
 
 
 @pytest.fixture(scope="module")
@@ -82,3 +90,63 @@ def test_the_next_scribe_writes_what_a_killed_one_held(cut, tmp_path):
         journal.close()
     write_recording(cut.recording(), tmp_path / "direct")
     assert contents(tmp_path / "COMTRADE") == contents(tmp_path / "direct")
+
+
+@pytest.fixture
+def journal(cut, tmp_path):
+    """It has handed `cut` over, and does not listen to the scribe again until it is closed."""
+    journal = Journal(JournalOptions("G1", tmp_path / "COMTRADE", json=True, log=tmp_path / "log"))
+    journal.poll(0.0, 1.8e9)
+    journal.record(cut)
+    yield journal
+    if journal.pid:
+        journal.close()
+
+
+def has_sent(journal, words):
+    journal.poll(0.0, 1.8e9)
+    with socket.fromfd(journal._channel.fileno(), socket.AF_UNIX, socket.SOCK_STREAM) as end:
+        try:
+            return words in end.recv(1 << 20, socket.MSG_PEEK | socket.MSG_DONTWAIT)
+        except BlockingIOError:
+            return False
+
+
+def test_the_scribe_keeps_no_numpy_and_a_record_just_before_the_end_is_logged(journal, tmp_path):
+    until(lambda: has_sent(journal, b"record written"))
+    assert "numpy" not in Path(f"/proc/{journal.pid}/maps").read_text()
+    journal.close()
+    lines = map(json.loads, (tmp_path / "log").read_text().splitlines())
+    (cfg,) = tmp_path.glob("COMTRADE/*.cfg")
+    assert [line["value"] for line in lines if line["signal"] == "record"] == [str(cfg)]
+
+
+def test_why_a_record_cannot_be_written_comes_back(journal, tmp_path):
+    (tmp_path / "COMTRADE").touch()
+    until(lambda: has_sent(journal, b"COMTRADE: File exists; protection goes on"))
+    assert "numpy" not in Path(f"/proc/{journal.pid}/maps").read_text()
+
+
+@pytest.mark.parametrize("script", [None, "kill -9 $$", "cat >/dev/null; kill -9 $$"])
+def test_the_scribe_writes_a_record_itself_if_no_copyist_does(cut, tmp_path, monkeypatch, script):
+    python = tmp_path / "python"
+    if script:
+        python.write_text(f"#!/bin/sh\n{script}\n")
+        python.chmod(0o755)
+    monkeypatch.setattr(sys, "executable", str(python))
+    assert write_apart(in_one_piece(cut), tmp_path / "COMTRADE").is_file()
+    write_recording(cut.recording(), tmp_path / "direct")
+    assert contents(tmp_path / "COMTRADE") == contents(tmp_path / "direct")
+
+
+def test_a_copyist_ends_with_its_scribe(cut, tmp_path, journal):
+    name = write_recording(cut.recording(), tmp_path / "direct").with_suffix(".dat").name
+    (tmp_path / "COMTRADE").mkdir()
+    os.mkfifo(draft := tmp_path / "COMTRADE" / f".{name}{PARTIAL}")  # a disk that hangs
+    with open(os.open(draft, os.O_RDONLY | os.O_NONBLOCK), "rb") as disk:
+        until(lambda: journal.poll(0.0, 1.8e9) or select.select([disk], [], [], 0)[0])
+        tasks = Path(f"/proc/{journal.pid}/task").iterdir()
+        (pid,) = (int(pid) for task in tasks for pid in (task / "children").read_text().split())
+        with open(os.pidfd_open(pid), "rb") as copyist:
+            os.kill(journal.pid, signal.SIGKILL)
+            assert select.select([copyist], [], [], 60)[0]
