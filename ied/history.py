@@ -75,7 +75,7 @@ class EventLog:
         try:
             self._write(b"".join(fresh))
         except OSError as error:
-            if error.errno not in (errno.ENOSPC, errno.EDQUOT) or not any(map(_is_trip, entries)):
+            if error.errno not in (errno.ENOSPC, errno.EDQUOT) or not any(e.is_trip for e in entries):
                 raise
             (self._directory / ".reserve").unlink(missing_ok=True)
             self._write(b"".join(fresh))
@@ -155,14 +155,10 @@ def parse_lines(lines: Iterable[bytes]) -> list[Entry]:
     return [entry for line in lines if (entry := Entry.from_json(line))]
 
 
-def _is_trip(entry: Entry) -> bool:
-    return entry.signal == "trip" and entry.value is True
-
-
 def _around_trips(entries: Sequence[Entry]) -> set[int]:
     wanted: set[int] = set()
     for index, trip in enumerate(entries):
-        if _is_trip(trip):
+        if trip.is_trip:
             lead = range(max(index - LEAD_LINES, 0), index)
             wanted.update(k for k in lead if abs(trip.time_s - entries[k].time_s) <= LEAD_S)
             wanted.update(range(index - NEAR_LINES, index + NEAR_LINES + 1))

@@ -1,7 +1,7 @@
 """A relay's status for the terminal. Every string passes through `_text`, so none is taken for markup."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 from typing import Any
 
 from rich.console import Console, Group, RenderableType
@@ -9,7 +9,7 @@ from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
-from ied.live.entries import printable
+from ied.live.entries import printable, utc_text
 from ied.watch.client import Reading
 from ied.watch.verdict import cover_text
 
@@ -49,20 +49,12 @@ def _number(value: float | None, unit: str = "", factor: float = 1, form: str = 
     if value is None:
         return "-"
     value *= factor
-    form = form or (
-        ".0f"
-        if abs(value) >= 100
-        else ".1f"
-        if abs(value) >= 10
-        else ".2f"
-        if abs(value) >= 0.0995
-        else ".3f"
-    )
+    form = form or f".{sum(abs(value) < limit for limit in (100, 10, 0.0995))}f"
     return f"{value:{form}} {unit}".strip()
 
 
 def _stamp(utc: float) -> str:
-    return f"{datetime.fromtimestamp(utc, UTC):%Y-%m-%d %H:%M:%S}Z"
+    return utc_text(utc, " ", "seconds")
 
 
 def _table(rows: Iterable[Sequence[Cell]], *heading: str) -> RenderableType:

@@ -11,10 +11,10 @@ from datetime import UTC, datetime
 
 BURST = 20  # changes of one signal that are logged as fast as they come
 REFILL_S = 5.0  # after which it gets one line in this time
-NEVER_HELD = ("trip", "mms.setting", "mms.control")
+NEVER_HELD = ("trip", "mms.setting", "mms.control", "warning")  # warnings come only at the start
 CSV_HEADING = "utc,time_s,ied,signal,value,text"
 _GUARD = re.compile(r"^'(?=\s*[-=+@])")
-_LAST_UTC = 2.5e11  # dates end with the year 9999
+LAST_UTC = 2.5e11  # dates end with the year 9999
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,10 @@ class Entry:
     signal: str
     value: object
     text: str
+
+    @property
+    def is_trip(self) -> bool:
+        return self.signal == "trip" and self.value is True
 
     def as_json(self) -> str:
         fields = {**vars(self), "utc": round(self.utc, 6), "time_s": round(self.time_s, 6)}
@@ -42,7 +46,7 @@ class Entry:
         except (ValueError, TypeError, KeyError, OverflowError, RecursionError):
             return None
         named = all(isinstance(text, str) for text in (entry.ied, entry.signal, entry.text))
-        return entry if named and 0 <= utc < _LAST_UTC and math.isfinite(time_s) else None
+        return entry if named and 0 <= utc < LAST_UTC and math.isfinite(time_s) else None
 
     @classmethod
     def from_csv(cls, line: str) -> "Entry | None":
@@ -63,19 +67,23 @@ class Entry:
         return cls.from_json(json.dumps(fields | {"ied": ied, "signal": signal, "text": text}))
 
     def as_text(self) -> str:
-        stamp = datetime.fromtimestamp(self.utc, UTC).isoformat(" ", "milliseconds").replace("+00:00", "Z")
+        stamp = utc_text(self.utc, " ", "milliseconds")
         state = {True: " on", False: " off"}[self.value] if isinstance(self.value, bool) else ""
         line = f"{stamp}  {self.ied}  {self.signal}{state}: {self.text or self.value}"
         return printable(line)
 
     def as_csv(self) -> str:
         """A row under `CSV_HEADING`, without a line ending."""
-        stamp = datetime.fromtimestamp(self.utc, UTC).isoformat("T", "microseconds").replace("+00:00", "Z")
+        stamp = utc_text(self.utc, "T", "microseconds")
         value = _cell(self.value) if isinstance(self.value, str) else json.dumps(_finite(self.value))
         row = io.StringIO()
         cells = [stamp, f"{self.time_s:.6f}", _cell(self.ied), _cell(self.signal), value, _cell(self.text)]
         csv.writer(row, lineterminator="").writerow(cells)
         return row.getvalue()
+
+
+def utc_text(utc: float, separator: str, down_to: str) -> str:
+    return datetime.fromtimestamp(utc, UTC).isoformat(separator, down_to).replace("+00:00", "Z")
 
 
 def printable(text: str) -> str:

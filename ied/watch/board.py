@@ -36,13 +36,14 @@ class Board:
 
     def add(self, entry: Entry) -> None:
         self._events.append(entry)
-        self._trip = entry if _is_trip(entry) else self._trip
+        self._trip = entry if entry.is_trip else self._trip
         self._changes += 1
 
     def recall(self, earlier: Sequence[Entry]) -> None:
         """Take the stored events from before this board's first. Another thread may do this."""
         own = [entry for entry in earlier if entry.ied == self.ied]
-        self._earlier, self._earlier_trip = own[-RECENT_EVENTS:], next(filter(_is_trip, own[::-1]), None)
+        self._earlier = own[-RECENT_EVENTS:]
+        self._earlier_trip = next((entry for entry in reversed(own) if entry.is_trip), None)
         self._life += 1
 
     def events(self) -> list[Entry]:
@@ -76,7 +77,3 @@ class Board:
                 "trip_order": verdict.trip_order(status),
             }
         return {**status, **document}
-
-
-def _is_trip(entry: Entry) -> bool:
-    return entry.signal == "trip" and entry.value is True

@@ -9,13 +9,12 @@ import time
 import weakref
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from datetime import UTC, datetime
 from http import HTTPStatus
 from itertools import chain, islice
 from pathlib import Path
 
 from ied.history import StoredRecord, iter_events, list_records
-from ied.live.entries import CSV_HEADING, Entry
+from ied.live.entries import CSV_HEADING, Entry, utc_text
 from ied.watch import metrics
 from ied.watch.board import Board
 from ied.watch.server import TEXT, Response
@@ -98,8 +97,8 @@ class Site:
     def _trend_rows(self) -> Iterator[str]:
         yield ",".join(Point._fields)
         for utc, *values in self._trend.points():
-            stamp = datetime.fromtimestamp(utc or 0, UTC).isoformat("T", "milliseconds")
-            yield ",".join([stamp.replace("+00:00", "Z"), *("" if v is None else str(v) for v in values)])
+            stamp = utc_text(utc or 0, "T", "milliseconds")
+            yield ",".join([stamp, *("" if v is None else str(v) for v in values)])
 
     def _record(self, name: str) -> Response:
         """`name` is only ever compared with the listed ones, and never becomes part of a path."""

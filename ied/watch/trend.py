@@ -11,6 +11,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ied.live.entries import LAST_UTC
 from ied.live.logfile import LogFile
 from ied.watch.places import watch_file
 
@@ -18,7 +19,6 @@ FORMAT = 1
 READINGS = 1200
 SERIES = ((10, 200_000), (600, 400_000))  # seconds to a point, and bytes in each of its two files
 MAX_POINTS = 400  # on a chart
-_END_OF_TIME = 2.5e11  # Unix seconds that still make a date
 
 
 class Point(NamedTuple):
@@ -88,7 +88,7 @@ def _parse(line: str) -> Point | None:
     with contextlib.suppress(ValueError, TypeError):
         utc, span_s, *cells = text.split(",")
         point = Point(float(utc), float(span_s), *(float(cell) if cell else None for cell in cells))
-        if whole and 0 <= point.utc < _END_OF_TIME and all(math.isfinite(value or 0) for value in point):
+        if whole and 0 <= point.utc < LAST_UTC and all(math.isfinite(value or 0) for value in point):
             return point
     return None
 

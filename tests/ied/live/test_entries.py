@@ -39,3 +39,8 @@ def test_a_trip_is_never_held_and_follows_the_state_that_led_to_it():
         limit.admit(entry(number / 100))
         logged = limit.admit(entry(number / 100, "trip"))
         assert [each.signal for each in logged] == ["64G1.pickup"] * (number > 19) + ["trip"]
+
+
+def test_no_warning_of_a_start_is_taken_for_chatter():
+    limit, warnings = ChatterLimit(), [entry(0, "warning", None, f"warning {n}") for n in range(50)]
+    assert [logged for each in warnings for logged in limit.admit(each)] == warnings
