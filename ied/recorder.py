@@ -245,6 +245,7 @@ class Recorder:
             self._take_settings()
             self._note("setup", setup_of(self._config, self._relay), later=not told)
             self._version = -1
+            self._picked_up &= {f"{name}.pickup" for name in self._relay.scheme.stages}  # some may be off
 
     def _listen(self) -> None:
         relay, version = self._relay, 1

@@ -10,6 +10,7 @@ import pytest
 import sv
 from ied import recorder
 from ied.events import Event
+from ied.model import Mode
 from ied.recorder import Recorder, write_recording
 from ied.relay import Relay
 from lab.records import read_record
@@ -62,6 +63,13 @@ def test_a_standing_pickup_ends_its_record_and_a_late_trip_gets_another():
     first, second = Rig().run(1, "64G1.pickup").run(100, "trip").run(2).made
     assert len(first.samples) == (0.5 + recorder.LONGEST_S) * RATE
     assert {d.name: d.changes for d in second.digitals}["G1.64G1.pickup"] == ((0, True),)
+
+
+def test_an_element_that_is_switched_off_while_picked_up_holds_no_record_open():
+    rig = Rig().run(1, "64G1.pickup")
+    assert not rig.relay.control("PROT/G1PTOV1.Mod", Mode.OFF)
+    assert len(rig.run(0.1, "mode", "off").run(1).made) == 1
+    assert len(rig.run(1, "recorder.trigger").run(1).made) == 2
 
 
 def test_chatter_is_bounded_and_a_trip_is_still_recorded():
