@@ -123,9 +123,12 @@ class PhasorMeter:
             self._leakage3 = self._unit.leakage_correction(3 * speed)
 
     def measure(self, samples: NDArray[np.float64], bad: Mapping[str, str], dt: float) -> Phasors:
-        """`samples` is (window, SIGNALS) and ends `dt` after the last call's. `bad` says why, by signal."""
+        """`samples` is (window, SIGNALS) and ends `dt` after the last call's. `bad` says why, by signal.
+
+        Further columns are passed over, which costs less than cutting them off.
+        """
         # A row for each signal, with its real and imaginary parts side by side, is a row of two phasors.
-        first, third = samples.T.dot(self._kernel).view(complex).T.tolist()
+        first, third = samples.T.dot(self._kernel).view(complex)[: len(SIGNALS)].T.tolist()
         vn, va, vb, vc, ia, ib, ic, isens, _ = first
         a, aa, per_phase = self._turn, self._turn.conjugate(), self._scale / 3
         v1 = (va + a * vb + aa * vc) * per_phase

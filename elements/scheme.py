@@ -131,6 +131,14 @@ class Scheme:
         elif self._peers_vg3 is None:
             self._missing = f"no VG3 phasor from {names[1 + phasors.index(None)]} that fits the bus's VT3"
 
+    def interlock(self) -> None:
+        """After `hear`, when no tick follows at once: what the peers' data blocks must not trip meanwhile."""
+        if self.third_harmonic:
+            self.third_harmonic.hear(self.phasors, self.joined)
+            self.claim.operated = self.claim.operated and any(
+                stage.operate for stage in self.tripping.values()
+            )
+
     def _aligned(self, peer: Peer) -> complex | None:
         """The peer's VG3, turned so that its VT3, which is the bus's, agrees with ours (the paper's appendix)."""
         own, theirs, order = self.phasors.vt3, peer.vt3_phasor, peer.unit.order

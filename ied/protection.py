@@ -96,7 +96,7 @@ class Protection:
         """Run the logic on the sampler's present tick."""
         sampler, scheme = self._sampler, self.scheme
         length = self.meter.window
-        now = self.meter.measure(sampler.window(length), sampler.bad(length), self._dt)
+        now = self.meter.measure(sampler.rows(length), sampler.bad(length), self._dt)
         if scheme.injection:
             self._inject(scheme.injection, now)
         scheme.update(now, self._dt)

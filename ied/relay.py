@@ -148,8 +148,8 @@ class Relay:
             log.time_s = now - (sampler.behind_s if sampler.behind_s < elapsed else elapsed)
             self._indications.show_states()
         log.time_s = now
-        if heard and ticks == self.ticks and scheme.third_harmonic:
-            scheme.third_harmonic.hear(scheme.phasors, scheme.joined)
+        if heard and ticks == self.ticks:
+            scheme.interlock()
             self._indications.show_states()
         if now - self._heard_at > _STARVED_S and now >= self._backlog_until:
             self._protection.starve(sampler.silence(), elapsed)

@@ -120,6 +120,10 @@ class Sampler:
         """The last samples of `elements.phasors.SIGNALS`."""
         return self._buffer[self._end - length : self._end, : len(SIGNALS)]
 
+    def rows(self, length: int) -> NDArray[np.float64]:
+        """As `window`, with the other channels in further columns."""
+        return self._buffer[self._end - length : self._end]
+
     def latest(self, name: str) -> NDArray[np.float64]:
         """The present tick of one channel."""
         return self._buffer[self._end - self.tick : self._end, self._column[name]]

@@ -22,7 +22,7 @@ Frames: TypeAlias = NDArray[np.uint8]
 MAX_STREAMS = 1024
 MAX_LAYOUTS = 8
 _TILE = 128
-_COUNT = np.dtype("V2")
+_COUNT = np.dtype(np.uint16)
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,7 +42,6 @@ class Layout:
     times: tuple[slice | None, ...]
     samples: tuple[slice, ...]
     stride: int
-    samples_type: np.dtype[np.void]  # of one ASDU's samples, taken whole
 
     def fits(self, frame: bytes) -> bool:
         return len(frame) == self.length and int.from_bytes(frame) & self.mask_number == self.fixed_number
@@ -63,11 +62,15 @@ class Layout:
         if not self.stride or not self.fits_all(frames):
             return None
         shape, strides = (len(frames), len(self.counts)), (self.length, self.stride)
-        counts = np.ndarray(shape, _COUNT, frames, self.counts[0].start, strides).tobytes()
+        # `tobytes` alone would gather a strided array far more slowly than `copy` does.
+        counts = np.ndarray(shape, _COUNT, frames, self.counts[0].start, strides).copy().tobytes()
         first = counts[0] << 8 | counts[1]
         if counts != count_bytes(rate, first, len(counts) // 2):
             return None
-        return first, np.ndarray(shape, self.samples_type, frames, self.samples[0].start, strides).tobytes()
+        span = self.samples[0]
+        return first, np.ndarray(
+            shape, _opaque(span.stop - span.start), frames, span.start, strides
+        ).copy().tobytes()
 
     def field(self, frames: Frames, span: slice, dtype: Any) -> NDArray[Any]:
         """A view, shaped (frames, ASDUs), of what lies at `span` in the first ASDU of contiguous frames."""
@@ -91,6 +94,11 @@ class Layout:
             )
         ]
         return Message(*self.message[:3], tuple(asdus))
+
+
+@lru_cache(maxsize=128)
+def _opaque(size: int) -> np.dtype[np.void]:
+    return np.dtype(f"V{size}")
 
 
 @lru_cache(maxsize=128)
@@ -128,7 +136,6 @@ def learn(frame: bytes) -> Layout:
         times=times,
         samples=samples,
         stride=steps.pop() if regular else 0,
-        samples_type=np.dtype(f"V{samples[0].stop - samples[0].start if samples else 0}"),
     )
 
 

@@ -38,7 +38,7 @@ _FULL_FRAME = 1584  # a slot of 1,664 bytes
 _LONGEST = 2048  # longer frames arrive cut short
 _SLOT_HEADER = 80
 _CACHE_LINE, _PAGE = 64, mmap.PAGESIZE
-# Of tpacket2_hdr, read in this order: status, snaplen, mac, and vlan_tci with vlan_tpid, which backwards are the tag as it was sent.
+# Of tpacket2_hdr, in the order read: status, snaplen, mac, and the VLAN tag backwards (vlan_tci, vlan_tpid).
 _HEADER = struct.Struct("=I4xIH10x4s")
 _STAMP = struct.Struct("=16xII")  # sec, nsec
 _NO_TAG = bytes(4)
@@ -155,7 +155,7 @@ class RawLink:
         statuses, slot = self._statuses, self._next
         at, following = slot * self._slot, (slot + 1) % self._slots
         if not statuses[slot] & _STATUS_USER:
-            self._poll.poll(timeout * 1000)
+            self._poll.poll(timeout * 1000 if timeout > 0 else 0)
             if not statuses[slot] & _STATUS_USER:
                 self._clear_error()
                 return None

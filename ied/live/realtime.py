@@ -1,5 +1,6 @@
 """What a process can ask of Linux to keep time: priority, a CPU of its own, locked memory, no surprise pauses."""
 
+import contextlib
 import ctypes
 import gc
 import os
@@ -80,7 +81,8 @@ def may_lock_memory() -> bool:
     """Without bound. Under a limit the lock could succeed, and a later allocation fail."""
     if resource.getrlimit(resource.RLIMIT_MEMLOCK)[0] == resource.RLIM_INFINITY:
         return True
-    with open("/proc/self/uid_map") as mapping:  # a user namespace's capabilities lift no limit
+    # A user namespace's capabilities lift no limit. Some kernels have no such namespaces.
+    with contextlib.suppress(FileNotFoundError), open("/proc/self/uid_map") as mapping:
         if mapping.read().split() != ["0", "0", str(2**32 - 1)]:
             return False
     return bool(int(_own_status("CapEff"), 16) >> _CAP_IPC_LOCK & 1)

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
+from functools import cached_property
 from pathlib import Path
 
 import scl
 from elements.settings import Value
 from ied.config import RelayConfig
-from ied.engineering.check import check_relays
 from ied.errors import InputError
 from ied.loading import Reading, read_relay, relay_names
 from ied.loading_settings import setting_holder
@@ -22,7 +22,6 @@ class SettingStore:
         self._station, self._name, self._state_dir = station, ied_name, state_dir
         in_force = load_in_force(station, ied_name, state_dir)
         self.config, self._entries, self._scl_values = in_force.config, in_force.entries, in_force.scl_values
-        self._readings = {name: read_relay(station, name) for name in relay_names(station)}
         ied = station.ied(ied_name)
         # Where each setting is in the model. One that the file's types leave out is not served.
         self.attributes: dict[str, str] = {}
@@ -30,6 +29,11 @@ class SettingStore:
             reference, _, name = key.partition(".")
             if (node := ied.node(reference)) and (holder := setting_holder(node, name)):
                 self.attributes[key] = f"{reference}.{holder.path}"
+
+    @cached_property
+    def _readings(self) -> dict[str, Reading]:
+        """Like the checks themselves, not loaded until a setting is changed: most servers are only read."""
+        return {name: read_relay(self._station, name) for name in relay_names(self._station)}
 
     @property
     def overrides(self) -> dict[str, str]:
@@ -78,5 +82,7 @@ class SettingStore:
 
 def _errors(readings: Mapping[str, Reading]) -> list[str]:
     """Those of `statorguard check` that a setting can cause."""
+    from ied.engineering.check import check_relays
+
     sound = {name: reading for name, reading in readings.items() if not reading.findings.errors}
     return [str(defect) for findings in check_relays(sound).values() for defect in findings.errors]

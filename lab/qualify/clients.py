@@ -14,6 +14,7 @@ ADDRESS = "127.0.0.1"
 POLL_S = 0.2
 DATA_SETS = ("dsMeasurements", "dsStatus", "dsAlarms")
 _CONNECT_S = 60.0
+_CLOSED = 0  # IED_STATE_CLOSED
 
 
 def main(ports: dict[str, int]) -> None:
@@ -42,6 +43,8 @@ def main(ports: dict[str, int]) -> None:
                 lib.ClientDataSet_destroy(values)
             reads[name] += bool(values)
             failed += not values
+            if not values and lib.IedConnection_getState(connection) == _CLOSED:
+                lib.IedConnection_connect(connection, ctypes.byref(error), ADDRESS.encode(), ports[name])
         if select.select([0], [], [], max(due - time.monotonic(), 0))[0]:
             break
     say(reads=reads, failed=failed)

@@ -56,6 +56,7 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {
     "SVReceiver_stop": (None, _P),
     "IedConnection_create": (_P,),
     "IedConnection_connect": (None, _P, _P, _S, c_int),
+    "IedConnection_getState": (c_int, _P),
     "IedConnection_readDataSetValues": (_P, _P, _P, _S, _P),
     "ClientDataSet_destroy": (None, _P),
 }

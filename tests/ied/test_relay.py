@@ -220,3 +220,18 @@ def test_resetting_the_target_forgets_the_last_fault():
     assert relay.summary()["fault"]["position_pct"] == pytest.approx(50, abs=2)
     relay.control("PROT/LLN0.LEDRs", True)
     assert relay.summary()["fault"] is None
+
+
+@pytest.mark.parametrize("blocked", [False, True])
+def test_leave_that_comes_between_ticks_with_a_block_trips_nothing(blocked):
+    made = running(fault("G1", 1), vg3=(3.0, 3.0))
+    relay = made.network.relays["G1"]
+    relay.control(f"{relay.config.node(model.DIFFERENTIAL).ref}.Mod", Mode.OFF)  # 64G3 alone sees the fault
+    while not relay.tripping.stagger.request:
+        made.run_until(made.now + 1 / 120)
+    _, message, values = published(made, "G2", "gcbPeer")[-1]
+    values |= {"Gnt1.stVal": relay.tripping.stagger.request} | ({"VG3.mag.f": 0.5} if blocked else {})
+    answer = message._replace(st_num=message.st_num + 1, values=tuple(values.values()))
+    relay.receive(goose.encode(answer), made.now)
+    relay.step(made.now + 0.0001, 0)
+    assert relay.tripping.tripped != blocked
