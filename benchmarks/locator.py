@@ -1,16 +1,14 @@
 """How far the reported position is from the true one, through the real relay: python benchmarks/locator.py"""
 
 import random
-import tomllib
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
 
-from ied.engineering.plant import Plant
 from lab.bench import Bench
 from lab.scenario import Scenario
-from lab.station import from_plant
+from lab.station import load_station
 
 PLANT = Path(__file__).parents[1] / "examples" / "plants" / "three-units.toml"
 FAULTS = 300
@@ -20,7 +18,7 @@ ROWS = ((0, 0), (0, 5), (50, 0), (100, 0))
 
 def errors(row: tuple[int, int]) -> list[float]:
     uneven_pct, off_pct = row
-    configs = from_plant(Plant.model_validate(tomllib.loads(PLANT.read_text(encoding="utf-8"))))
+    configs = load_station(PLANT)
     rng, found = random.Random(1), []
     for seed in range(FAULTS):
         units = {

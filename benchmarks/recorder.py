@@ -12,23 +12,16 @@ from ied.engineering.plant import Plant
 from ied.live.handover import Inbox, Outbox
 from ied.recorder import Recorder
 from lab.bench import Bench
+from lab.campaign.cases import study_keys
 from lab.scenario import Scenario
 from lab.station import from_plant
 
-UNIT = {
-    "stator_capacitance_uf": 0.342,
-    "neutral_resistance_ohm": 2000,
-    "neutral_pt_ratio": 60,
-    "ct_ratio": 300,
-}
 FAULT = {"at_s": 13, "kind": "fault", "unit": "G1", "position_pct": 30}
 
 
 def main() -> None:
-    units = [{"name": f"G{k}", "injection_hz": [hz], **UNIT} for k, hz in enumerate((18, 24, 12, 36, 42), 1)]
-    plant = {"frequency_hz": 60, "voltage_kv": 13.8, "external_capacitance_uf": 0.1, "unit": units}
     scenario = Scenario.model_validate({"duration_s": 18, "event": [FAULT]})
-    bench = Bench(from_plant(Plant.model_validate(plant)), scenario)
+    bench = Bench(from_plant(Plant.model_validate(study_keys(5, injection=True))), scenario)
     recorder, outbox, inbox = Recorder(bench.network.relays["G1"]), Outbox(), Inbox()
     costs: dict[str, list[float]] = {"a turn": [], "the cut": [], "a parcel": [], "letting go": []}
     gc.disable()  # the bench's own garbage would be counted

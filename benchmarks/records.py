@@ -13,17 +13,12 @@ import numpy as np
 
 from ied.comtrade import Recording, write_recording
 from ied.engineering.plant import Plant
+from lab.campaign.cases import study_keys
 from lab.records import read_record
 from lab.replay import replay
 from lab.station import from_plant
 
 UNITS = [f"G{number}" for number in range(1, 6)]
-UNIT = {
-    "stator_capacitance_uf": 0.342,
-    "neutral_resistance_ohm": 2000,
-    "neutral_pt_ratio": 60,
-    "ct_ratio": 300,
-}
 
 
 def healthy(rate: int, seconds: float) -> tuple[np.ndarray, dict[str, np.ndarray]]:
@@ -53,8 +48,7 @@ def as_csv(directory: Path, rate: int, seconds: float) -> Path:
 
 
 def main(seconds: float = 20.0) -> None:
-    plant = {"frequency_hz": 60, "voltage_kv": 13.8, "external_capacitance_uf": 0.1}
-    configs = from_plant(Plant.model_validate(plant | {"unit": [UNIT | {"name": name} for name in UNITS]}))
+    configs = from_plant(Plant.model_validate(study_keys(len(UNITS))))
     print(f"{seconds:g} s of {len(UNITS)} units, 35 channels; processor time on one core")
     with tempfile.TemporaryDirectory() as directory:
         for title, write, rate in (

@@ -15,13 +15,8 @@ from pathlib import Path
 
 from ied.engineering.plant import Plant
 from ied.engineering.station import build_station
-from ied.tomlfile import parse_toml
+from lab.campaign.cases import study_keys
 
-PLANT = "frequency_hz = 60\nvoltage_kv = 13.8\nexternal_capacitance_uf = 0.1\n" + "".join(
-    f'[[unit]]\nname = "G{n}"\nstator_capacitance_uf = 0.342\nneutral_resistance_ohm = 2000\n'
-    "neutral_pt_ratio = 60\nct_ratio = 300\n"
-    for n in (1, 2, 3)
-)
 JOBS = {
     "load a relay": "import scl, sys, ied.loading as l; l.load_relay(scl.read_station(sys.argv[1]), 'G2')",
     "check": "import sys, statorguard.main as m; m.main(['check', sys.argv[1]])",
@@ -30,7 +25,7 @@ JOBS = {
 
 def write_station(path: Path, megabytes: float) -> int:
     """Returns how many IEDs it has."""
-    text = build_station(parse_toml(PLANT.encode(), "plant.toml", Plant)).decode()
+    text = build_station(Plant.model_validate(study_keys(3))).decode()
     ied = re.findall(r'<IED name="G1".*?</IED>', text, re.DOTALL)[0]
     point = re.findall(r'<ConnectedAP iedName="G1".*?</ConnectedAP>', text, re.DOTALL)[0]
     # Without these classes a copy is not taken for one of our relays.

@@ -16,6 +16,7 @@ from ied.config import RelayConfig
 from ied.engineering.plant import Plant
 from lab.bench_process import LOCKING_S
 from lab.campaign.disturbances import Setting, draw_disturbance
+from lab.papers.systems import TABLE_VIII, plant_keys
 from lab.plant.model import SYNCHRONISING_S
 from lab.scenario import Scenario
 from lab.station import from_plant
@@ -158,19 +159,12 @@ def _fault(dice: Random, names: list[str], start: float) -> dict[str, Any]:
     }
 
 
+def study_keys(count: int, injection: bool = False) -> dict[str, Any]:
+    """The keys of a plant file with units G1, G2, ... of Table VIII."""
+    return plant_keys(TABLE_VIII, (f"G{k + 1}" for k in range(count)), STUDY_HZ if injection else ())
+
+
 @cache
 def _study(count: int, injection: bool) -> tuple[Plant, tuple[RelayConfig, ...]]:
-    unit = {
-        "stator_capacitance_uf": 0.342,
-        "neutral_resistance_ohm": 2000,
-        "neutral_pt_ratio": 60,
-        "ct_ratio": 300,
-    }
-    units = [
-        {"name": f"G{k + 1}", **unit, **({"injection_hz": [STUDY_HZ[k]]} if injection else {})}
-        for k in range(count)
-    ]
-    plant = Plant.model_validate(
-        {"frequency_hz": 60, "voltage_kv": 13.8, "external_capacitance_uf": 0.1, "unit": units}
-    )
+    plant = Plant.model_validate(study_keys(count, injection))
     return plant, from_plant(plant)

@@ -1,7 +1,7 @@
 """The systems of Chowdhury et al., as plants with real relays on the bench."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from pydantic import TypeAdapter
@@ -19,6 +19,17 @@ SETTLED_S = 1.0
 _EVENT: TypeAdapter[AnyEvent] = TypeAdapter(AnyEvent)
 
 
+def plant_keys(
+    table: tuple[Mapping[str, float], float], names: Iterable[str], injection_hz: Sequence[float] = ()
+) -> dict[str, Any]:
+    """The keys of a plant file, for like units of one of the tables. Each takes the next of `injection_hz`."""
+    unit, external_uf = table
+    units: list[dict[str, Any]] = [{"name": name, "neutral_pt_ratio": 60, **unit} for name in names]
+    if injection_hz:
+        units = [each | {"injection_hz": [injection_hz[k]]} for k, each in enumerate(units)]
+    return {"frequency_hz": 60, "voltage_kv": 13.8, "external_capacitance_uf": external_uf, "unit": units}
+
+
 def bench(
     table: tuple[Mapping[str, float], float],
     units: Mapping[str, Mapping[str, Any]],
@@ -29,14 +40,7 @@ def bench(
 
     As in the paper's models, the instrument transformers and the insulation are ideal.
     """
-    unit, external_uf = table
-    plant = {
-        "frequency_hz": 60,
-        "voltage_kv": 13.8,
-        "external_capacitance_uf": external_uf,
-        "settings": settings or {},
-        "unit": [{"name": name, "neutral_pt_ratio": 60, **unit} for name in units],
-    }
+    plant = plant_keys(table, units) | {"settings": settings or {}}
     scenario = {
         "duration_s": 60,
         "steps_per_cycle": 2,

@@ -9,25 +9,14 @@ from functools import cache
 
 from ied.engineering.plant import Plant
 from lab.bench import Bench
+from lab.campaign.cases import study_keys
 from lab.scenario import Scenario
 from lab.station import from_plant
-
-INJECTION_HZ = (18, 24, 12, 36, 42)
 
 
 def plant(count=2, injection=False, **changes):
     """Units of the shared-bus paper's Table VIII, named G1, G2, ..."""
-    unit = {
-        "stator_capacitance_uf": 0.342,
-        "neutral_resistance_ohm": 2000,
-        "neutral_pt_ratio": 60,
-        "ct_ratio": 300,
-    }
-    units = [
-        {"name": f"G{k + 1}", **unit, **({"injection_hz": [INJECTION_HZ[k]]} if injection else {})}
-        for k in range(count)
-    ]
-    return {"frequency_hz": 60, "voltage_kv": 13.8, "external_capacitance_uf": 0.1, "unit": units, **changes}
+    return study_keys(count, injection) | changes
 
 
 def fault(unit, position_pct, resistance_ohm=0, at_s=11.0, **more):
