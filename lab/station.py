@@ -17,9 +17,14 @@ from ied.loading import load_relay, relay_names
 
 def load_station(path: Path | str) -> tuple[RelayConfig, ...]:
     """The relays in default trip order."""
+    return _relays(read_station_or_plant(path), str(path))
+
+
+def read_station_or_plant(path: Path | str) -> scl.Station:
+    """A name ending in .toml is plant data, of which the station is made in memory."""
     if Path(path).suffix.lower() == ".toml":
-        return from_plant(read_plant(Path(path)), str(path))
-    return _relays(scl.read_station(Path(path)), str(path))
+        return scl.parse_station(build_station(read_plant(Path(path))), str(path))
+    return scl.read_station(Path(path))
 
 
 def from_plant(plant: Plant, name: str = "plant") -> tuple[RelayConfig, ...]:

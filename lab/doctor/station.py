@@ -9,14 +9,13 @@ from ied import model
 from ied.config import RelayConfig
 from ied.controls import station_streams
 from ied.engineering.check import check_station
-from ied.engineering.plant import read_plant
-from ied.engineering.station import build_station
 from ied.errors import InputError
 from ied.loading import read_relay, relay_names
 from ied.saved import load_in_force
 from ied.watch.places import state_dirs, state_root
 from lab.doctor.check_streams import Control
 from lab.doctor.findings import Check, Finding
+from lab.station import read_station_or_plant
 
 _FILE = Check("station.file", "Station file", "passes `statorguard check`")
 _SETTINGS = Check("station.settings", "Settings in force", "those that are meant")
@@ -37,10 +36,7 @@ def read_setup(path: Path | None, ied: str | None, state_dir: Path | None) -> Se
     if path is None:
         lacking = "no station file is given", "Give STATION and --ied."
         return Setup(state_dir or state_root(), [_FILE.unchecked(*lacking)], lacking=lacking)
-    if path.suffix.lower() == ".toml":
-        station = scl.parse_station(build_station(read_plant(path)), str(path))
-    else:
-        station = scl.read_station(path)
+    station = read_station_or_plant(path)
     names = relay_names(station)
     if not names:
         raise InputError(f"{path}: holds no statorguard relay")
