@@ -140,6 +140,10 @@ def solve(opened: State, shorted: State, resistor_ohm: float, ratio: float, nomi
     """`resistor_ohm` is the primary setting. It is needed only when ISRC was not recorded."""
     r = resistor_ohm / ratio**2
     z_open, z_shorted = abs(opened.v / opened.i_n), abs(shorted.v / shorted.i_n)
+    if not z_open and not z_shorted:
+        raise InputError(
+            f"the voltage is nil at {opened.hz:g} Hz in both records; check its wiring and --map"
+        )
     if z_shorted > 0.3 * z_open:
         hint = "they seem to be swapped" if z_open < 0.3 * z_shorted else "both show much the same state"
         raise InputError(

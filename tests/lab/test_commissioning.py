@@ -103,6 +103,7 @@ def turned(name):
         ({"change": lambda columns: {**columns, "G1.IN": columns["G1.IN"] / 80}}, "check the scale"),
         ({"change": lambda columns: {"G1.VN": columns["G1.VN"]}}, "no channel G1.IN"),
         ({"change": without_source, "leakage": 0}, "record ISRC too"),
+        ({"change": lambda columns: {**columns, "G1.VN": 0 * columns["G1.VN"]}}, "the voltage is nil"),
         ({"amperes": 0}, "is the source on"),
         ({"hz": (20.0,)}, "no steady signal at 18 Hz"),
         ({"seconds": 0.2}, "at least 0.5 s"),
