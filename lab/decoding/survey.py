@@ -15,6 +15,7 @@ from wire.ethernet import format_mac
 MAX_STREAMS = 10_000
 MAX_DIFFERENCES = 20
 MAX_WARNINGS = 10
+_MOST_REORDERED = 2000  # samples; a longer step back of smpCnt is the start of a new second
 
 
 @dataclass
@@ -40,7 +41,8 @@ class _Account:
         first = message.asdus[0].smp_cnt
         if self.last:
             end, highest = self.last
-            self.gaps += first > end
+            wrapped = end - first > _MOST_REORDERED
+            self.gaps += first > end or (wrapped and (first > 0 or end < highest))
             if first == 0 and end > 2 * len(message.asdus):
                 self.rate = highest
         end = message.asdus[-1].smp_cnt + 1

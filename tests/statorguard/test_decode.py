@@ -81,6 +81,12 @@ def test_the_summary_counts_gaps_but_not_copies(tmp_path):
     assert [(s["frames"], s["gaps"], s["rate"]) for s in streams] == [(5, 2, None), (7, 1, 4000)]
 
 
+@pytest.mark.parametrize("counts", [(3998, 3999, 1, 2), (3999, *range(3999), 0)], ids=["first", "last"])
+def test_a_frame_lost_at_the_turn_of_the_second_is_a_gap(tmp_path, counts):
+    path = write_pcap(tmp_path / "a.pcap", [sv_frame(asdu(n)) for n in counts])
+    assert run_json("decode", path, "--summary")["streams"][0]["gaps"] == 1
+
+
 @pytest.mark.interop
 def test_pcapng_gives_the_same_lines(tmp_path):
     if not shutil.which("editcap"):
