@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Sequence
 from itertools import groupby
 
+from ied.live.entries import printable
 from lab.doctor.findings import Finding, Verdict, counts, passed
 
 _TITLES = {"pc": "PC", "protection": "Protection, rehearsed on these frames"}
@@ -31,9 +32,7 @@ def format_findings(findings: Sequence[Finding], width: int = 110) -> str:
 
 def _wrapped(head: str, text: str, width: int) -> list[str]:
     """A command in backquotes is kept on one line, and a control character in a name is shown, not obeyed."""
-    parts = "".join(
-        letter if letter.isprintable() else repr(letter)[1:-1] for letter in text.replace("\n", " ")
-    )
+    parts = printable(text.replace("\n", " "))
     kept = "`".join(part.replace(" ", "\0") if k % 2 else part for k, part in enumerate(parts.split("`")))
     lines = textwrap.wrap(
         kept,

@@ -7,6 +7,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from ied.live.entries import printable
 from lab.result import Result
 
 _COLUMNS = (
@@ -23,11 +24,12 @@ def print_result(result: Result) -> None:
     """The sequence of events, each unit's last values, and the trips."""
     console = Console(highlight=False, markup=False, emoji=False)
     events = sorted((*result.plant, *result.events), key=lambda event: event.time_s)
+    plant = set(result.plant)
     width = max((len(event.ied) for event in events), default=0)
     for event in events:
         style = "bold red" if event.signal == "trip" else "yellow" if event.signal.startswith("alarm") else ""
-        line = f"{event.time_s:9.3f} s  {event.ied:<{width}}  {event.text}"
-        console.print(Text(line, "cyan" if event in result.plant else style), soft_wrap=True)
+        line = printable(f"{event.time_s:9.3f} s  {event.ied:<{width}}  {event.text}")
+        console.print(Text(line, "cyan" if event in plant else style), soft_wrap=True)
     if result.units:
         console.print()
         console.print(_last_values(result.units))

@@ -4,6 +4,7 @@ import html
 from collections.abc import Iterable, Sequence
 from importlib.metadata import PackageNotFoundError, version
 
+from ied.live import entries
 from ied.pages.style import STYLE
 
 # Whatever a name holds, the browser runs no script and fetches nothing.
@@ -16,9 +17,7 @@ class Html(str):
 
 def printable(text: str) -> str:
     """Control characters, and the bytes of a file name that is not UTF-8, are spelt out."""
-    return "".join(
-        letter if letter.isprintable() or letter == "\n" else repr(letter)[1:-1] for letter in text
-    )
+    return "\n".join(map(entries.printable, text.split("\n")))
 
 
 def join(parts: Iterable[str]) -> Html:

@@ -1,6 +1,6 @@
 """The verdict, for a terminal."""
 
-from ied.pages.markup import printable
+from ied.live.entries import printable
 from lab.explain.verdict import Verdict, trip_facts
 from lab.explain.wording import grouped, listed
 
@@ -16,4 +16,4 @@ def verdict_text(verdict: Verdict) -> str:
     if evidence.replay and evidence.replay.checks:
         lines.append(evidence.replay.verdict)
     lines += [f"Note: {caution}" for caution in verdict.cautions]
-    return printable("\n".join(lines))
+    return "\n".join(map(printable, lines))

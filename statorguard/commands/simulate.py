@@ -32,6 +32,7 @@ def command(
     ] = None,
 ) -> None:
     """Run a scenario through a station's relays in closed loop, and check what it expects."""
+    from ied.live.entries import printable
     from lab.bench import simulate
     from lab.scenario import read_scenario
     from lab.scenario_expect import unmet
@@ -72,7 +73,7 @@ def command(
             print(script.title, end="\n\n")
         print_result(result)
         if report:
-            print(f"{verdict.sentence}\nWrote {report}.")
+            print(f"{printable(verdict.sentence)}\nWrote {report}.")
         if script.expect.model_dump(exclude_defaults=True) and not failures:
             print("As expected.")
     for failure in failures:

@@ -2,7 +2,10 @@ from collections import Counter
 
 import comtrade
 
+from ied.events import Event
+from lab.result import Result
 from lab.scenario import Scenario
+from statorguard.report import print_result
 from support.bench import fault, plant
 from support.cli import run, run_json
 from wire.capture import read_capture
@@ -42,3 +45,8 @@ def test_an_unmet_expectation_gives_status_1(tmp_path):
 def test_bad_input_gives_status_2(tmp_path):
     assert "No such file" in run("simulate", tmp_path / "none.toml", status=2).stderr
     assert "no unit is named G7" in run("simulate", write(tmp_path / "s.toml", ["G7"]), status=2).stderr
+
+
+def test_a_name_does_not_drive_the_terminal(capsys):
+    print_result(Result.of([Event(0.0, "G1", "G2.52A", True, "the breaker of \x9b2J\u202e is closed")], {}))
+    assert "the breaker of \\x9b2J\\u202e is closed" in capsys.readouterr().out
