@@ -93,6 +93,13 @@ class Evidence:
     def element(self, unit: str, element: str) -> Any:
         return self.settings(unit, GROUND_NODES[element])
 
+    def has_position(self, unit: str) -> bool:
+        """A relay that has no breaker position bound logs its breaker as closed, whatever it does."""
+        if unit in self.configs:
+            return "Pos" in self.configs[unit].node(model.UNIT).inputs
+        peers = (peer for config in self.configs.values() for peer in config.all(model.PEER))
+        return any("Pos" in peer.inputs and (peer.settings.name or unit) == unit for peer in peers)
+
     def clock(self, time_s: float, date: bool = True) -> str:
         """The time of day; empty where the input has none."""
         if self.start is None:

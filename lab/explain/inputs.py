@@ -179,7 +179,7 @@ def _utc(text: str, events: Sequence[Sequence[StoredRecord]]) -> float:
     spelt = re.sub(r"\s*(UTC|z)$", "Z", text.strip())
     days: list[date | None] = [None]
     if re.match(r"\d\d?:", spelt):
-        spelt = spelt if spelt[2] == ":" else f"0{spelt}"
+        spelt = f"0{spelt}" if spelt[1] == ":" else spelt
         days = [*sorted({datetime.fromtimestamp(event[0].utc, UTC).date() for event in events}, reverse=True)]
     try:
         times = [datetime.fromisoformat(f"{day}T{spelt}" if day else spelt) for day in days]

@@ -24,10 +24,6 @@ class Log:
         for event in self.events:
             self._series[event.ied, event.signal].append(event)
 
-    @property
-    def trips(self) -> list[Event]:
-        return [event for event in self.events if event.signal == "trip" and event.value]
-
     def series(self, ied: str, signal: str) -> list[Event]:
         return self._series.get((ied, signal), [])
 
@@ -102,4 +98,5 @@ class Log:
 
 
 def overlap(one: Span, other: Span) -> bool:
-    return one.start <= other.end and other.start < one.end
+    """`one` may have no length: a relay that catches up after a stall gives several events one time."""
+    return one.start <= other.end and (other.start < one.end or other.start == one.start)

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
+from elements.differential import Characteristic
 from ied import model
 from ied.errors import InputError
 from ied.pages.figures import drawing, inline, legend, short
@@ -171,9 +172,13 @@ def _timeline(verdict: Verdict) -> Html:
         axes = figure.subplots()
         legend(figure, draw_timeline(axes, verdict, span, lanes))
         axes.set_xlabel(time_label(verdict.evidence))
-        caption = "A diamond marks the moment at which a relay froze its rank. An empty lane means available and quiet."
+        caption = (
+            "A diamond marks the moment at which a relay froze its rank. An element with an empty lane was "
+            "available and quiet."
+        )
         if verdict.trips:
-            caption += " A red line is a trip, and a dotted one its breaker opening."
+            opened = any(trip.opened_s is not None for trip, _ in verdict.trips)
+            caption += f" A red line is a trip{', and a dotted one its breaker opening' * opened}."
         return inline(
             figure, "Pickups, blocks, requests, trips and breakers of all relays over time", caption
         )
@@ -207,7 +212,9 @@ def _quantities(verdict: Verdict) -> Html:
             "Voltages are in per cent of nominal line-to-neutral. A gap means that there was no measurement."
         )
         if "64G2N" in elements:
-            caption += " 64G2N also needs a low VN3/VG3 on some unit."
+            forms = (verdict.evidence.element(unit, "64G2N") for unit in verdict.evidence.traces)
+            own = all(each.characteristic is Characteristic.PAPER for each in forms if each)
+            caption += f" 64G2N also needs a low VN3/VG3 on {'its own' if own else 'some'} unit."
         if "32S" in elements:
             caption += " 32S holds its last value, and needs enough current as well."
         if verdict.evidence.basis is Basis.RECORDED:

@@ -131,7 +131,9 @@ def draw_waveforms(figure: Figure, verdict: Verdict, rows: list[WaveRow]) -> Non
         axes.set_title(title)
     figure.supxlabel(time_label(verdict.evidence), fontsize=8.5)
     phases = {name: Line2D([], [], color=colour) for _, name, colour in rows[0].curves if name in _PHASES}
-    legend(figure, {**unit_legend(verdict), **phases, **_trip_legend(verdict)})
+    drawn = {short(unit) for row in rows for unit, _, _ in row.curves}
+    units = {name: line for name, line in unit_legend(verdict).items() if name in drawn}
+    legend(figure, {**units, **phases, **_trip_legend(verdict)})
 
 
 def draw_wave(axes: Axes, verdict: Verdict, row: WaveRow, span: Span) -> None:
@@ -149,8 +151,10 @@ def draw_wave(axes: Axes, verdict: Verdict, row: WaveRow, span: Span) -> None:
             size = max(round(cycle * verdict.evidence.traces[unit].rate), len(values) // _BUCKETS)
             middle, low, high = _envelope(times, values * scale, size)
             # An injected wave is slower than a bucket. Looking back over it keeps each rise where it was.
-            for _ in range(math.ceil(period * verdict.evidence.traces[unit].rate / size - 0.01) - 1):
+            back = min(math.ceil(period * verdict.evidence.traces[unit].rate / size - 0.01), len(low)) - 1
+            for _ in range(back):
                 low[1:], high[1:] = np.minimum(low[1:], low[:-1]), np.maximum(high[1:], high[:-1])
+            low[:back], high[:back] = low[back], high[back]  # these had less than a period behind them
             axes.fill_between(middle, low, high, color=colour, alpha=0.16, linewidth=0)
             axes.plot(middle, low, middle, high, color=colour, linewidth=0.9)
     axes.set(xlim=span, ylabel=prefix + row.unit)
@@ -159,7 +163,19 @@ def draw_wave(axes: Axes, verdict: Verdict, row: WaveRow, span: Span) -> None:
     if row.unit == "A" and 0 < 2.5 * usual < peak:
         axes.set_ylim(-1.5 * usual * scale, 1.5 * usual * scale)
         note = f"peaks at {peak * scale:.3g} {prefix}A"
-        axes.text(0.02, 0.98, note, transform=axes.transAxes, va="top", fontsize=7.5, color=MUTED)
+        box = {"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 1}
+        axes.text(
+            0.98,
+            0.98,
+            note,
+            transform=axes.transAxes,
+            ha="right",
+            va="top",
+            fontsize=7.5,
+            color=MUTED,
+            bbox=box,
+            zorder=4,
+        )
     axes.xaxis.set_major_locator(MaxNLocator(4))
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     mark_trips(axes, verdict)

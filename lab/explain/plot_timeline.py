@@ -148,7 +148,7 @@ def _lanes(verdict: Verdict, unit: str, span: Span, brief: bool) -> Iterator[Lan
         yield _trip_lane(verdict, unit, span)
     elif any(signal.startswith("heard.") for signal in log.signals(unit)):
         yield _heard_lane(verdict, unit, span)
-    if positions := log.breaker(unit):
+    if verdict.evidence.has_position(unit) and (positions := log.breaker(unit)):
         ied, signal = positions[0].ied, positions[0].signal
         yield Lane(
             "breaker", {"breaker closed": log.spans(ied, signal), "unknown": log.spans(ied, signal, None)}

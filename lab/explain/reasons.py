@@ -71,9 +71,7 @@ def _opening(course: Course, trip: Trip, cause: str) -> str:
 
 def _seen_closed(course: Course, unit: str, time_s: float) -> bool:
     before = [event for event in course.log.breaker(unit) if event.time_s <= time_s]
-    config = course.evidence.configs.get(unit)
-    bound = config is None or "Pos" in config.node(model.UNIT).inputs
-    return bound and bool(before) and before[-1].value is True
+    return course.evidence.has_position(unit) and bool(before) and before[-1].value is True
 
 
 def _because(course: Course, trip: Trip, earlier: Sequence[Trip]) -> tuple[str, str]:

@@ -15,6 +15,7 @@ from lab.explain.ranking import field_at
 from lab.explain.wording import duration, grouped, listed, moment
 
 _SAME_MOMENT_S = 0.002
+_MOST_TOLD = 3  # incidents, the latest
 _CLEARING_S = 1.0  # a dropout this soon after a breaker has opened is told with it
 
 
@@ -26,9 +27,13 @@ class Restraint:
     blocked: tuple[str, ...] = ()  # where nothing picked up: the elements that were blocked at some time
 
 
-def restraint_of(course: Course, unit: str, trips: Sequence[Trip]) -> Restraint:
-    """Of a unit that has no trip in the log, while `trips` came about; or at all, if there are none."""
+def restraint_of(course: Course, unit: str, incidents: Sequence[Sequence[Trip]]) -> Restraint:
+    """Of a unit that has no trip in the log. The cause is that of the last incident, if there is any."""
+    trips = incidents[-1] if incidents else []
     cause, text = _restraint(course, unit, trips)
+    told = [(each[0].time_s, _restraint(course, unit, each)[1]) for each in incidents[-_MOST_TOLD:]]
+    if any(other != text for _, other in told):
+        text = "for " + " For ".join(f"the trip at {moment(time_s)}, {other}" for time_s, other in told)
     if cause != "blocked":
         return Restraint(unit, cause, text)
     during = _during(course, unit, trips)

@@ -15,7 +15,8 @@ from lab.explain.wording import duration, grouped, listed, moment
 _MOST_EVENTS = 600
 _MOST_RANKS = 40
 _MINOR = (".available", ".block", "CHNOK")
-_SAID_TWICE = ("bias", "64G3N.block")  # the rank's line has the bias, and that of 64G3 the block
+# The rank's line has the bias, that of 64G3 the block, and an alarm's line the low insulation.
+_SAID_TWICE = ("bias", "64G3N.block", "64S.alarm", "A64S.alarm")
 
 
 def ranks(verdict: Verdict) -> Html:
@@ -112,7 +113,7 @@ def _state_before(verdict: Verdict) -> Html:
             f"{', '.join(names)} {f'blocked ({why})' if why else 'available'}"
             for why, names in grouped(known).items()
         ]
-        position = log.last(unit, "52A", when)
+        position = log.last(unit, "52A", when) if verdict.evidence.has_position(unit) else None
         if told := "; ".join([*([position.text] if position else []), *parts]):
             states.append((unit, told))
     rows = [[verdict.evidence.names(units), state] for state, units in grouped(states).items()]
@@ -120,10 +121,14 @@ def _state_before(verdict: Verdict) -> Html:
 
 
 def _is_news(evidence: Evidence, event: Event) -> bool:
-    """A peer's breaker is told by the peer itself, where its log is here."""
-    unit, _, signal = event.signal.rpartition(".")
-    echo = signal == "52A" and evidence.unit_named(unit) in evidence.covered and event.value is not None
-    return not echo and event.signal not in _SAID_TWICE
+    """A breaker is told by its own relay, where that knows the position and its log is here."""
+    whose, _, signal = event.signal.rpartition(".")
+    if signal == "52A":
+        unit = evidence.unit_named(whose) if whose else event.ied
+        if not evidence.has_position(unit):
+            return event in evidence.plant
+        return not whose or unit not in evidence.covered or event.value is None
+    return event.signal not in _SAID_TWICE
 
 
 def _merged(ordered: list[Event]) -> Iterator[tuple[Event, list[str]]]:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from elements.network import Arrangement
 from ied import model
 from ied.events import Event
 from lab.explain.episodes import Course, Episode, Trip
@@ -69,9 +70,7 @@ def verdict_of(evidence: Evidence) -> Verdict:
     trips = tuple((trip, reasons[id(trip)]) for trip in course.trips)
     tripped = {trip.unit for trip in course.trips}
     restraints = tuple(
-        restraint_of(course, unit, incidents[-1] if incidents else [])
-        for unit in evidence.units
-        if unit not in tripped
+        restraint_of(course, unit, incidents) for unit in evidence.units if unit not in tripped
     )
     episodes = _main_episodes(course)
     faults = [fault for group in incidents for fault in located_by(course, group)]
@@ -110,7 +109,7 @@ def trip_facts(evidence: Evidence, trip: Trip) -> str:
     if trip.told and trip.told.elements:
         text += f", by {listed(trip.told.elements)}"
     if trip.episode:
-        text += f", {duration(trip.time_s - trip.began_s)} after the first pickup"
+        text += f", {duration(trip.time_s - trip.began_s)} after its relay picked up"
     if not trip.on_bus:
         return f"{text}. Its breaker was already open."
     if trip.opened_s is not None:
@@ -120,6 +119,8 @@ def trip_facts(evidence: Evidence, trip: Trip) -> str:
         evidence.basis is not Basis.REPLAY
     ):
         return f"{text}. Its breaker did not open: the relay raised a breaker-failure alarm."
+    if not evidence.has_position(trip.unit):
+        return f"{text}. Its relay is not given the breaker's position."
     return f"{text}. Its breaker is not seen to open."
 
 
@@ -234,6 +235,7 @@ def _cautions(course: Course) -> Iterator[str]:
         and evidence.basis is not Basis.RECORDED
         and len(evidence.units) > 1
         and course.trips[0].on_bus
+        and evidence.settings(unarmed[0], model.BUS).arrangement is not Arrangement.CROSS_COMPOUND
     ):
         arm_s = evidence.settings(unarmed[0], model.DIRECTIONAL).arm_s
         yield (

@@ -162,6 +162,7 @@ def test_events_in_a_directory_are_chosen_by_time(site, tmp_path):
     for at, message in (
         ("00:30:00", "no event within 60 s.*T01:00:01 .no trip"),
         ("noon", "expected a time"),
+        ("1:", "expected a time"),
     ):
         with pytest.raises(InputError, match=message):
             gather([tmp_path], at, tmp_path / "scratch")

@@ -8,9 +8,10 @@ from PIL import Image
 
 from lab.explain.page import page
 from lab.explain.picture import picture
+from lab.station import load_station
 from support.cli import run, run_json
 from support.pages import explained, parsed, rows, text_of
-from support.plants import HEAD, unit
+from support.plants import EXAMPLES, HEAD, unit
 from support.quick import event, fault, quick_plant
 from support.watching import awkward_station, chromium, emulate
 
@@ -64,6 +65,24 @@ def test_names_from_the_station_file_stay_text(tmp_path):
     tree = parsed(page(verdict))
     assert '<img src=x onerror="document.title=1">[red]\\u202e' in text_of(tree, "//table[@class='facts']")
     assert "<img s…" in text_of(tree, "//*[@id='timeline']//text")
+
+
+def test_a_breaker_whose_position_no_relay_has_is_not_shown_as_closed():
+    tree = parsed(page(explained(load_station(EXAMPLES / "cross-compound.toml"), 1.8, fault("LP", 50))))
+    assert "is not given the breaker's position" in text_of(tree, "//table[@class='facts']")
+    assert "breaker" not in text_of(tree, "//*[@id='timeline']")
+    events = text_of(tree, "//*[@id='events']")
+    assert "the breaker of LP has opened" in events and "is closed" not in events
+    assert "low VN3/VG3 on its own unit" in text_of(tree, "//*[@id='elements']")
+    assert not tree.xpath("//div[@class='caution']")  # 32S is not armed, but no rank orders these trips
+
+
+def test_a_unit_off_the_bus_is_drawn_alone_and_its_alarm_is_listed_once():
+    still = {"G2": {"breaker": "open", "speed_pct": 0}}
+    tree = parsed(page(explained(quick_plant(2, True), 3, fault("G2", 40, 1000, at_s=1.5), unit=still)))
+    assert "G1" not in text_of(tree, "//*[@id='waveforms']//text")
+    texts = [row[2] for row in rows(tree, "//table[@class='log']") if "below the alarm level" in row[2]]
+    assert [text.split(": ")[:2] for text in texts] == [["ALARM", "64S"], ["ALARM", "A64S"]]
 
 
 def test_eight_units_make_a_small_page(eight):

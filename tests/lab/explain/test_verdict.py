@@ -1,13 +1,16 @@
 """Each verdict against what the scenario did to the plant."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from lab.explain.log import Span
+from ied.events import Event
+from lab.explain.log import Log, Span
 from lab.explain.plot_plane import loci
 from lab.explain.traces import LONGEST_S
+from lab.explain.verdict import verdict_of
 from lab.station import load_station
 from support.bench import plant
 from support.pages import explained
@@ -111,6 +114,8 @@ def test_a_second_fault_is_a_new_pickup_with_its_own_place():
     assert verdict.trips[1][1].sentence.startswith("On a new pickup at 2.0")
     assert_placed(verdict.faults[0], "G3", "A", 30)
     assert_placed(verdict.faults[1], "G2", "B", 20)
+    (healthy,) = verdict.restraints
+    assert "behind G3" in healthy.text and "behind G2" in healthy.text
 
 
 @pytest.mark.parametrize("station", [quick_plant(2), plant(2)], ids=["32S armed", "not armed"])
@@ -186,6 +191,13 @@ def test_why_nothing_tripped(settings, duration_s, events, cause, words):
     assert (verdict.trips, verdict.headline) == ((), "No unit tripped")
     assert spared(verdict) == {"G1": cause}
     assert words in verdict.restraints[0].text
+
+
+def test_a_pickup_and_its_dropout_may_have_one_time():
+    evidence = explained(quick_plant(1), 0.5).evidence
+    blip = [Event(0.4, "G1", "64G1.pickup", value, "") for value in (True, False)]
+    verdict = verdict_of(replace(evidence, log=Log([*evidence.log.events, *blip])))
+    assert spared(verdict) == {"G1": "dropped out"}
 
 
 def test_a_fault_beyond_the_transformer_is_not_placed_on_a_winding():
