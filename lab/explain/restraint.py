@@ -124,11 +124,9 @@ def _longest_block(course: Course, unit: str, element: str, during: Span) -> str
     channel, trace = why.partition(":")[0], course.evidence.traces.get(unit)
     if trace and course.evidence.basis is Basis.REPLAY and channel in set(trace.bound) - trace.measured:
         why = f"the input has no {channel}"
-    if span.end < during.end:
-        return f"from {moment(span.start)} to {moment(span.end)} ({why})"
-    return (
-        f"({why})" if span.start <= max(during.start, first_told_s) else f"from {moment(span.start)} ({why})"
-    )
+    since = "" if span.start <= max(during.start, first_told_s) else f"from {moment(span.start)} "
+    until = f"{'to' if since else 'until'} {moment(span.end)} " if span.end < during.end else ""
+    return f"{since}{until}({why})" + f", the longest of {len(spans)} times" * (len(spans) > 1)
 
 
 def _operated(course: Course, episode: Episode, trips: Sequence[Trip]) -> tuple[str, str] | None:

@@ -13,6 +13,8 @@ def verdict_text(verdict: Verdict) -> str:
     lines += [f"Located fault: {fault.text}" for fault in verdict.faults]
     restraints = grouped((each.unit, each.text) for each in verdict.restraints)
     lines += [f"{listed(units)}: {text}" for text, units in restraints.items()]
+    alarms = grouped((event.ied, event.text.removeprefix("ALARM: ")) for event in verdict.alarms)
+    lines += [f"Alarm at {listed(units)}: {text}" for text, units in alarms.items()]
     if evidence.replay and evidence.replay.checks:
         lines.append(evidence.replay.verdict)
     lines += [f"Note: {caution}" for caution in verdict.cautions]

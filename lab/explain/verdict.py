@@ -189,17 +189,16 @@ def _why_none(evidence: Evidence, restraints: tuple[Restraint, ...]) -> str:
     parts = [phrase.format(listed(groups[cause])) for cause, phrase in phrases.items() if cause in groups]
     if not parts:
         return "The input shows nothing of any relay."
-    for elements, units in grouped(
-        (each.unit, listed(each.blocked)) for each in restraints if each.blocked
-    ).items():
-        parts.append(f"{elements} {'were' if ' and ' in elements else 'was'} blocked at {listed(units)}")
+    blocks = grouped((each.unit, listed(each.blocked)) for each in restraints if each.blocked)
+    told = [f"{elements} at {listed(units)}" for elements, units in blocks.items()]
+    aside = f" Blocked for some or all of the time: {'; '.join(told)}." if told else ""
     if "no record" not in groups:
-        return f"Nothing tripped because {'; '.join(parts)}."
+        return f"Nothing tripped because {'; '.join(parts)}.{aside}"
     unseen = groups["no record"]
     parts.append(f"there is no evidence of what the relay of {listed(unseen, 'or')} did")
     if opened := [unit for unit in unseen if evidence.log.opening(unit, evidence.span) is not None]:
         parts[-1] += f", except that the breaker of {listed(opened)} opened"
-    return f"No trip is seen because {'; '.join(parts)}."
+    return f"No trip is seen because {'; '.join(parts)}.{aside}"
 
 
 def _cautions(course: Course) -> Iterator[str]:

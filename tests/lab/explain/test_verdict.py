@@ -9,6 +9,7 @@ import pytest
 from ied.events import Event
 from lab.explain.log import Log, Span
 from lab.explain.plot_plane import loci
+from lab.explain.text import verdict_text
 from lab.explain.traces import LONGEST_S
 from lab.explain.verdict import verdict_of
 from lab.station import load_station
@@ -174,6 +175,13 @@ def test_a_trip_in_test_mode_says_so():
     [
         ({}, 1.6, [], "no pickup", "64G1, 64G3 and 64G2N were available"),
         ({}, 1.6, [event("blown_fuse", "G1")], "blocked", "fuse"),
+        (
+            {},
+            2.4,
+            [event("sv_invalid", "G1", at_s, duration_s=at_s / 10) for at_s in (0.8, 1.6)],
+            "blocked",
+            "the longest of 2 times",
+        ),
         ({}, 1.6, [fault("G1", 50, duration_s=0.2)], "dropped out", "short of its delay of 500 ms"),
         ({}, 1.3, [fault("G1", 50)], "input ends", "still picked up"),
         (
@@ -191,6 +199,15 @@ def test_why_nothing_tripped(settings, duration_s, events, cause, words):
     assert (verdict.trips, verdict.headline) == ((), "No unit tripped")
     assert spared(verdict) == {"G1": cause}
     assert words in verdict.restraints[0].text
+
+
+def test_a_block_is_not_given_as_why_nothing_tripped_and_the_terminal_shows_its_alarm():
+    verdict = explained(quick_plant(1), 2.6, event("blown_fuse", "G1"))
+    assert verdict.sentence == (
+        "Nothing tripped because no element picked up at G1. "
+        "Blocked for some or all of the time: 64G3 and 64G2N at G1."
+    )
+    assert "Alarm at G1: a terminal VT fuse" in verdict_text(verdict)
 
 
 def test_a_pickup_and_its_dropout_may_have_one_time():
