@@ -20,8 +20,8 @@ MAX_STREAMS = 1024
 MAX_LAYOUTS = 8
 """Layouts kept for each stream and frame length."""
 
-State: TypeAlias = tuple[int, bytes, int, int, tuple[Data, ...]]
-"""What can differ between frames of one layout: timeAllowedToLive, t as sent, stNum, sqNum and the members."""
+State: TypeAlias = tuple[Any, ...]
+"""What can differ between frames of one layout: timeAllowedToLive, t as sent, stNum, sqNum, then each member."""
 
 # By tag and size: the members that `struct` can read by itself. A float's first byte is its exponent's width.
 _CODES = {
@@ -45,16 +45,15 @@ class Layout:
         leaves = [(data.OCTET_STRING if tag == codec.T else data.UNSIGNED, *fields[tag]) for tag in _HEADER]
         self._groups: list[slice] = []  # the values to gather into a tuple, innermost first
         self._walk(frame, *fields[codec.ALL_DATA], leaves, len(leaves))
-        self._members = self._groups.pop()
+        self._groups.pop()  # the data set's own members stay as they are
 
         # The parts of a frame are fixed bytes and leaves in turn. A trailer is not among them.
         self._length, self._format, at = len(frame), ">", 0
         self._others: list[tuple[int, bytes]] = []  # the tag and first byte of each leaf that needs a reader
         places, other_places = [], []
         for number, (tag, a, b) in enumerate(leaves):
-            a += (
-                lead := tag == data.BIT_STRING
-            )  # its first byte sets its size, and so belongs to the layout
+            lead = tag == data.BIT_STRING  # its first byte sets its size, and so belongs to the layout
+            a += lead
             code = _CODES.get((tag, b - a))
             self._format += f"{a - at}s{code or f'{b - a}s'}"
             at = b
@@ -66,11 +65,10 @@ class Layout:
                 self._others.append((tag, frame[a - lead : a]))
         self._format += f"{header.end - at}s"
         self._fixed = unpack_from(self._format, frame)[::2]
-        self._pick, self._pick_others = _picker(places), _picker(other_places)
-        self._last: tuple[tuple[bytes, ...], tuple[Data, ...]] = (
-            (),
-            (),
-        )  # the other leaves, as sent and as read
+        self._pick = _picker(places)
+        self._pick_steady = _picker([*other_places, *range(0, 2 * len(leaves) + 1, 2)])
+        # Of the last frame: its other leaves and fixed bytes as sent, and those leaves as read.
+        self._last: tuple[tuple[bytes, ...], tuple[Data, ...]] = (), ()
 
     def _walk(
         self, frame: bytes, start: int, end: int, leaves: list[tuple[int, int, int]], place: int
@@ -87,22 +85,26 @@ class Layout:
 
     def state(self, frame: bytes) -> State | None:
         """None for a frame of another layout."""
-        if len(frame) != self._length or (parts := unpack_from(self._format, frame))[::2] != self._fixed:
+        if len(frame) != self._length:
             return None
-        sent, others = self._last
-        if (new := self._pick_others(parts)) != sent:
-            pairs = zip(self._others, new, strict=True)
+        parts, (sent, others) = unpack_from(self._format, frame), self._last
+        if (steady := self._pick_steady(parts)) != sent:
+            if parts[::2] != self._fixed:
+                return None
+            pairs = zip(self._others, steady, strict=False)
             others = tuple([data.READERS[tag](lead + contents) for (tag, lead), contents in pairs])
-            self._last = new, others
-        values = self._pick(parts + others)
+            self._last = steady, others
+        state = self._pick(parts + others)
         for group in self._groups:
-            values = (*values[: group.start], values[group], *values[group.stop :])
-        return values[0], values[1], values[2], values[3], values[self._members]
+            state = (*state[: group.start], state[group], *state[group.stop :])
+        return state
 
     def read(self, frame: bytes) -> Message | None:
         if (state := self.state(frame)) is None:
             return None
-        return Message(*self.message[:9], state[0], UtcTime.from_bytes(state[1]), *state[2:])
+        return Message(
+            *self.message[:9], state[0], UtcTime.from_bytes(state[1]), state[2], state[3], state[4:]
+        )
 
 
 def _picker(places: Sequence[int]) -> Callable[[tuple[Any, ...]], tuple[Any, ...]]:

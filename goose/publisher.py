@@ -15,7 +15,7 @@ from wire.utctime import unix_to_bytes
 
 _LAST_COUNT = 0xFFFFFFFF
 _FIXED_BYTES = 5  # of a counter in fixed-length encoding
-_T_HEAD = bytes((codec.T, 8))
+_T_BYTES = 8
 
 
 class Publisher:
@@ -45,10 +45,9 @@ class Publisher:
             + ber.integer_element(codec.ENTRIES, size, len(control.shape))
         )
         self._first_ms = max(1, min(control.min_time_ms, control.max_time_ms))
-        self._first_sq_num = ber.integer_element(codec.SQ_NUM, size, 0)
-        self._state = self._data = b""  # t and stNum; the contents of allData
-        self._sizes = 0, 0, False
-        self._surround = b"", b"", b""
+        self._t = self._data = b""  # the contents of t and of allData
+        self._sizes = 0, 0, 0, False
+        self._rest: tuple[bytes, ...] = ()
 
     def publish(self, values: tuple[Data, ...], now: float, utc: float) -> bytes | None:
         """The first frame of a new state, or None if the values are those already sent."""
@@ -58,39 +57,42 @@ class Publisher:
         for place, value in enumerate(values):
             if old is None or value is not old[place]:
                 members[place] = self._encoders[place](value)
-        self._values = values
-        if members == self._members and old is not None:  # also a NaN, or a change too small for a FLOAT32
+        self._values, self._members, data = values, members, b"".join(members)
+        if data == self._data and old is not None:  # also a NaN, or a change too small for a FLOAT32
             return None
-        self._members = members
-        self.st_num = self.st_num % _LAST_COUNT + 1
-        self.sq_num = 0
-        self._state = (
-            _T_HEAD + unix_to_bytes(utc) + ber.integer_element(codec.ST_NUM, self._size, self.st_num)
-        )
-        self._data = b"".join(members)
-        return self._send(self._first_sq_num, self._first_ms, now)
+        self.st_num, self.sq_num = self.st_num % _LAST_COUNT + 1, 0
+        self._t, self._data = unix_to_bytes(utc), data
+        return self._send(self._first_ms, now)
 
     def poll(self, now: float) -> bytes | None:
         """A repeat, if one is due."""
         if now < self.due:
             return None
         self.sq_num = self.sq_num % _LAST_COUNT + 1
-        interval_ms = max(1, min(2 * self._interval_ms, self.control.max_time_ms))
-        return self._send(ber.integer_element(codec.SQ_NUM, self._size, self.sq_num), interval_ms, now)
+        return self._send(max(1, min(2 * self._interval_ms, self.control.max_time_ms)), now)
 
-    def _send(self, sq_num: bytes, interval_ms: int, now: float) -> bytes:
+    def _send(self, interval_ms: int, now: float) -> bytes:
         self._interval_ms, self.due = interval_ms, now + interval_ms / 1000
-        state, data = self._state, self._data
-        if (sizes := (len(state) + len(sq_num), len(data), self.simulation)) != self._sizes:
-            self._sizes, self._surround = sizes, self._rest_of_frame(*sizes)
-        before, between, padding = self._surround
-        return b"".join((before, state, sq_num, between, data, padding))
+        st_num = self.st_num.to_bytes(self._size or self.st_num.bit_length() // 8 + 1)
+        sq_num = self.sq_num.to_bytes(self._size or self.sq_num.bit_length() // 8 + 1)
+        if (sizes := (len(st_num), len(sq_num), len(self._data), self.simulation)) != self._sizes:
+            self._sizes, self._rest = sizes, self._rest_of_frame(*sizes)
+        to_t, to_st_num, to_sq_num, to_data, padding = self._rest
+        return b"".join((to_t, self._t, to_st_num, st_num, to_sq_num, sq_num, to_data, self._data, padding))
 
-    def _rest_of_frame(self, counters: int, data: int, simulation: bool) -> tuple[bytes, bytes, bytes]:
-        """What comes before the counters, between them and the members, and after. It depends on their lengths."""
-        rest = bytes((codec.SIMULATION, 1, simulation)) + self._configuration
-        rest += ber.element(codec.ALL_DATA, bytes(data))
-        apdu = ber.element(codec.PDU, self._names + bytes(counters) + rest)
-        frame = ethernet.complete_frame(self._start, simulation, apdu)
+    def _rest_of_frame(self, st_num: int, sq_num: int, data: int, simulation: bool) -> tuple[bytes, ...]:
+        """What lies around the contents of t, the counters and allData, when those have these lengths."""
+        fields = (
+            self._names + ber.element(codec.T, bytes(_T_BYTES)),
+            ber.element(codec.ST_NUM, bytes(st_num)),
+            ber.element(codec.SQ_NUM, bytes(sq_num)),
+            bytes((codec.SIMULATION, 1, simulation))
+            + self._configuration
+            + ber.element(codec.ALL_DATA, bytes(data)),
+        )
+        body = b"".join(fields)
+        frame = ethernet.complete_frame(self._start, simulation, ber.element(codec.PDU, body))
         end = ethernet.parse_header(frame, ethernet.GOOSE).end
-        return frame[: end - len(rest) - counters], rest[: len(rest) - data], frame[end:]
+        lengths = _T_BYTES, st_num, sq_num, data
+        first, *others = (field[: len(field) - length] for field, length in zip(fields, lengths, strict=True))
+        return frame[: end - len(body)] + first, *others, frame[end:]

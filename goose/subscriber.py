@@ -128,7 +128,7 @@ class Subscriber:
         if facts != self._judged:
             self._judged, self._verdict = facts, next(iter(differences(message, self.control)), "")
         problem = self._verdict
-        state = message.time_allowed_ms, b"", message.st_num, message.sq_num, message.values
+        state = message.time_allowed_ms, b"", message.st_num, message.sq_num, *message.values
         if reason := self._advance(state, problem, now):
             return reason
         self.nds_com, self.rx_conf_rev = message.nds_com, message.conf_rev
@@ -137,7 +137,7 @@ class Subscriber:
 
     def _advance(self, state: State, problem: str, now: float) -> str:
         """Why the state is no news; empty if it is now held."""
-        time_allowed_ms, _, st_num, sq_num, values = state
+        time_allowed_ms, st_num, sq_num = state[0], state[2], state[3]
         if self._alive and not problem:
             # Counters have 32 bits, and roll over.
             ahead = st_num - self.last_st_num or sq_num - self._sq_num
@@ -150,7 +150,7 @@ class Subscriber:
             now + (time_allowed_ms if time_allowed_ms < MAX_TIME_ALLOWED_MS else MAX_TIME_ALLOWED_MS) / 1000
         )
         self.last_st_num, self._sq_num = st_num, sq_num
-        if (held := None if problem else values) != self.values:
+        if (held := None if problem else state[4:]) != self.values:
             self.values = held
             self.version += 1
         return ""

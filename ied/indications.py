@@ -57,6 +57,9 @@ class Indications:
         self._last = state
         for name, stage in scheme.stages.items():
             self._show_stage(name, stage)
+        for name in GROUND_NODES:
+            if name not in scheme.stages:  # it may have been switched off while picked up
+                self._show_outputs(name, False, False)
         trip = self._store[model.TRIP]
         trip.put("Str", any(stage.pickup for stage in scheme.tripping.values()), _UNKNOWN)
         trip.put("Op", any(stage.operate for stage in scheme.tripping.values()))
@@ -72,16 +75,20 @@ class Indications:
 
     def _show_stage(self, name: str, stage: Stage) -> None:
         node, log = self._store[GROUND_NODES[name]], self._log
-        node.put("Str", stage.pickup, _UNKNOWN)
-        node.put("Op", stage.operate)
         node.put("Blk", bool(stage.blocked))
         node.put("BlkRsn", stage.blocked)
         if self._settled:
             text = f"{name} is blocked: {stage.blocked}" if stage.blocked else f"{name} is available"
             log.state(f"{name}.available", not stage.blocked, text)
-        picked_up = f"{name} picked up: {self._evidence(name)}" if stage.pickup else ""
-        log.flag(f"{name}.pickup", stage.pickup, picked_up, f"{name} dropped out")
-        log.flag(f"{name}.operate", stage.operate, f"{name} operated", f"{name} has reset")
+        self._show_outputs(name, stage.pickup, stage.operate)
+
+    def _show_outputs(self, name: str, pickup: bool, operate: bool) -> None:
+        node, log = self._store[GROUND_NODES[name]], self._log
+        node.put("Str", pickup, _UNKNOWN)
+        node.put("Op", operate)
+        picked_up = f"{name} picked up: {self._evidence(name)}" if pickup else ""
+        log.flag(f"{name}.pickup", pickup, picked_up, f"{name} dropped out")
+        log.flag(f"{name}.operate", operate, f"{name} operated", f"{name} has reset")
 
     def _evidence(self, name: str) -> str:
         scheme = self._scheme

@@ -124,8 +124,8 @@ class RawLink:
                 if not status & _STATUS_USER:
                     break
                 if status & _STATUS_COPY or _is_goose(ring[start : start + HEAD]):
-                    singles.append(self._frame(slot * step))
-                    statuses[slot] = 0
+                    self._next = slot
+                    singles.append(self.next_frame() or b"")
                     continue
             streams[ring[start : start + _ADDRESSED], size, tag].append(ring[start + 12 : start + size])
             statuses[slot] = 0
@@ -159,13 +159,9 @@ class RawLink:
             if not statuses[slot] & _STATUS_USER:
                 self._clear_error()
                 return None
-        frame = self._frame(at)
-        statuses[slot], self._next = 0, following
-        return frame
-
-    def _frame(self, at: int) -> bytes:
         status, size, start, tag = _HEADER.unpack_from(self._ring, at)
         frame = self._ring[at + start : at + start + size]
+        statuses[slot], self._next = 0, following
         if status & _STATUS_COPY:  # too long for its slot, so the whole of it waits in the socket
             self._clear_error()
             with contextlib.suppress(OSError):

@@ -1,10 +1,12 @@
 """The eight-byte time stamp of IEC 61850-8-1."""
 
+import struct
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Self
 
 _TICKS = 1 << 24
+_WORDS = struct.Struct(">II")
 
 LEAP_SECONDS_KNOWN = 0x80
 CLOCK_FAILURE = 0x40
@@ -14,8 +16,10 @@ MILLISECOND_ACCURACY = 10
 
 def unix_to_bytes(seconds: float) -> bytes:
     """As `UtcTime.from_unix(seconds).to_bytes()`, in a third of the time."""
-    ticks = int(seconds * _TICKS + 0.5) if seconds > 0 else 0
-    return (ticks << 8 & 0xFFFFFFFFFFFFFFFF | MILLISECOND_ACCURACY).to_bytes(8)
+    if not 2.0**29 <= seconds < 2.0**32:  # in between, a float's fraction is a whole number of ticks
+        return UtcTime.from_unix(seconds).to_bytes()
+    whole = int(seconds)
+    return _WORDS.pack(whole, int((seconds - whole) * 2.0**32) + MILLISECOND_ACCURACY)
 
 
 @dataclass(frozen=True, slots=True)

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ied.config import RelayConfig
 from ied.errors import InputError
+from ied.history import RECORDS
 from ied.live.journal import Journal, JournalOptions
 from ied.live.loop import Loop
 from ied.live.notify import Notifier
@@ -75,7 +76,7 @@ def run_relay(options: RunOptions) -> None:
             mms = stack.enter_context(contextlib.closing(host))
         outputs = JournalOptions(
             config.name,
-            state_dir / "COMTRADE",
+            state_dir / RECORDS,
             options.json,
             options.log,
             options.log_bytes,

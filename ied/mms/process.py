@@ -1,9 +1,7 @@
 """The MMS server's process, which `ied.mms.host` starts with the id of the relay's process."""
 
-import ctypes
 import os
 import select
-import signal
 import socket
 import sys
 import time
@@ -13,6 +11,7 @@ from elements.settings import SettingError
 from ied import heap
 from ied.channel import Channel
 from ied.errors import InputError
+from ied.lifeline import end_with
 from ied.mms import channel
 from ied.mms.channel import (
     Apply,
@@ -35,7 +34,6 @@ TURN_MS = 10
 ANSWER_S = 1.5  # for the relay to take up a request
 GRACE_S = 1.0  # for its verdict to arrive after that
 REFUSALS_A_MINUTE = 30  # in the log; a client must not be able to fill it
-_PR_SET_PDEATHSIG = 1
 
 
 class Service:
@@ -143,8 +141,7 @@ def _read_station() -> bytes:
 
 
 def main(parent: int) -> int:
-    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))  # also when stopped or hung
-    if os.getppid() != parent:
+    if not end_with(parent):
         return 0
     link = Channel(socket.socket(fileno=channel.CHANNEL_FD))
     try:

@@ -74,3 +74,18 @@ def test_fixed_length_frames_keep_their_offsets():
 def test_a_wrong_number_of_values_is_our_error():
     with pytest.raises(ValueError, match="has 1 members, not 2"):
         publisher("BOOLEAN").publish((True, True), 0, 0)
+
+
+@pytest.mark.parametrize(
+    ("utc", "sent"),
+    [
+        (1_700_000_000.5, "6553f100 800000 0a"),
+        (1_700_000_000 + 2**-22, "6553f100 000004 0a"),
+        (2**32 - 2**-20, "ffffffff fffff0 0a"),
+        (2**32 + 1.25, "00000001 400000 0a"),
+        (1 - 2**-26, "00000001 000000 0a"),
+        (-5, "00000000 000000 0a"),
+    ],
+)
+def test_the_time_stamp_on_the_wire(utc, sent):
+    assert bytes.fromhex("8408" + sent) in publisher("BOOLEAN").publish((True,), 0, utc)

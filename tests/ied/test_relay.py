@@ -235,3 +235,17 @@ def test_leave_that_comes_between_ticks_with_a_block_trips_nothing(blocked):
     relay.receive(goose.encode(answer), made.now)
     relay.step(made.now + 0.0001, 0)
     assert relay.tripping.tripped != blocked
+
+
+def test_an_element_switched_off_while_picked_up_drops_out():
+    made = running(fault("G1", 50), until=1.2)
+    relay = made.network.relays["G1"]
+    assert relay.snapshot()["PROT/G1PTOV1.Str.general"]
+    relay.control("PROT/G1PTOV1.Mod", Mode.OFF)
+    made.run_until(1.3)
+    assert [e.value for e in made.network.events if (e.ied, e.signal) == ("G1", "64G1.pickup")] == [
+        True,
+        False,
+    ]
+    values = relay.snapshot()
+    assert not values["PROT/G1PTOV1.Str.general"] and values["PROT/G1PTOV1.Str.q"] == Quality.INVALID
