@@ -52,9 +52,8 @@ def _settings(unit: UnitAccount) -> Iterator[list[str]]:
     }
     for element, text in texts.items():
         if element not in unit.in_service:
-            switched_off = unit.settings.get(element, {}).get("Mod") == "off"
-            absent = "not fitted" if element not in unit.settings else "lacks its inputs"
-            yield [element, "off" if switched_off else absent]
+            mode = str(unit.settings[element]["Mod"]) if element in unit.settings else "not fitted"
+            yield [element, "lacks its inputs" if mode == "on" else mode]
             continue
         values = unit.settings[element]
         text = text.format(**values)

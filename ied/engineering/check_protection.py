@@ -7,14 +7,15 @@ from elements import calculations
 from elements.injection.frequencies import frequency_defects
 from elements.injection.settings import Method
 from elements.network import Arrangement
-from elements.third_harmonic import ThirdHarmonicSettings
 from ied import model
 from ied.config import Node, RelayConfig
-from ied.engineering.calculated import network_of
+from ied.engineering.calculated import network_of, ratio_margin
 from ied.engineering.check_agreement import binding_defect, buses, defect_at, peers_of
 from ied.engineering.markup import VENDOR
+from ied.engineering.overrides import literal
 from ied.loading import Reading
 from ied.loading_nodes import node_type
+from ied.modes import Modes
 from scl.review import Findings
 from scl.sources import carried, publishers
 
@@ -112,8 +113,12 @@ def check_settings(readings: Mapping[str, Reading], findings: Findings) -> None:
                 defect_at(reading, config.node(model.TRIP), "no ground element is in service")
             )
         if (device := config.node(model.DEVICE)).mode is not model.Mode.ON:
-            cause = f"Mod is {device.mode.name.lower().replace('_', '/')}, so the relay starts out of service"
+            cause = f"Mod is {literal(device.mode)}, so the relay starts out of service"
             findings.warnings.append(defect_at(reading, device, cause))
+        for kind in (*_TRIPPING, model.ADAPTIVE):
+            if (node := in_service(config, kind)) and not Modes(config).acts(node):
+                cause = f"Mod is {literal(node.mode)}, so the element runs but does not start the trip"
+                findings.warnings.append(defect_at(reading, node, cause))
         _check_vg3mx(reading, findings)
         findings.errors += _injection_defects(reading, readings)
     for bus in buses(readings):
@@ -153,10 +158,8 @@ def _check_vg3mx(reading: Reading, findings: Findings) -> None:
         return
     config = reading.config
     units = [one.settings for one in (config.node(model.UNIT), *config.all(model.PEER))]
-    # The paper's margin goes with its pickup, and shrinks with a lower one.
-    margin = calculations.RATIO_MARGIN * min(1, node.settings.pickup / ThirdHarmonicSettings().pickup)
     network = network_of(config.node(model.BUS).settings, units)
-    limit = calculations.secure_vg3mx(network, node.settings.pickup + margin)
+    limit = calculations.secure_vg3mx(network, node.settings.pickup + ratio_margin(node.settings.pickup))
     if node.settings.vg3mx > limit * 1.0001:
         cause = f"VG3MX is {node.settings.vg3mx:g}, above the secure limit of {limit:.3f} for this network"
         findings.errors.append(defect_at(reading, node, cause, "VG3MX"))

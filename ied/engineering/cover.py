@@ -11,6 +11,7 @@ from elements.network import Arrangement, BusSettings, UnitSettings
 from ied import model
 from ied.config import RelayConfig
 from ied.engineering.calculated import network_of
+from ied.modes import Modes
 from ied.timing import staggers
 
 TYPICAL_VG3 = 0.02  # per unit: the cover of 64G2N depends on how much third harmonic there is
@@ -69,7 +70,9 @@ class Cover:
             return False
         if kind is model.DIRECTIONAL:
             return "ISENS" in bound or bound >= _PHASES
-        return kind is not model.INJECTION or bool(node.settings.frequencies)
+        return starts_trip(self.config, kind) and (
+            kind is not model.INJECTION or bool(node.settings.frequencies)
+        )
 
     def states(self) -> list[State]:
         names = [OFF_THE_BUS, ALONE] if self.bus.arrangement is not Arrangement.CROSS_COMPOUND else []
@@ -202,6 +205,12 @@ class Cover:
             return f"while a peer's VG3 is above {vg3mx:g} times the own"
         extent = f"over {blind[0]:g}" if blind[-1] == sizes[-1] else f"{blind[0]:g} to {blind[-1]:g}"
         return f"with the peers' VG3 at {extent} times the own, at an angle near {math.degrees(angle):.0f}°"
+
+
+def starts_trip(config: RelayConfig, kind: model.NodeType) -> bool:
+    """Whether a ground element's mode lets it. The adaptive element stands in for 64S."""
+    kinds = (kind, model.ADAPTIVE) if kind is model.INJECTION else (kind,)
+    return any(Modes(config).acts(node) for node in map(config.find, kinds) if node)
 
 
 def gaps_in(zones: Sequence[Zone]) -> list[tuple[float, float]]:

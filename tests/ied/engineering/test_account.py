@@ -3,6 +3,7 @@
 import pytest
 
 from ied.engineering.account import account_of
+from ied.engineering.account_text import format_account
 from support.bench import fault, simulate
 from support.cli import run, run_json
 from support.plants import EXAMPLES, HEAD, example, relays, unit
@@ -79,6 +80,16 @@ def test_the_relays_clear_a_fault_within_the_stated_times(goose):
         assert taken[2] <= stated[2].ranked_last_s
     else:
         assert all(time <= one.no_goose_s for time, one in zip(taken, stated, strict=True))
+
+
+@pytest.mark.parametrize("mode", ["on", "blocked", "test", "test/blocked"])
+def test_an_element_that_may_not_start_the_trip_gives_no_cover(mode):
+    configs = relays(HEAD, f'[settings]\n64G1.Mod = "{mode}"\n', unit("G1"))
+    tripped = simulate(configs, duration_s=1.5, steps_per_cycle=1, event=[fault("G1", 80, at_s=0.6)]).tripped
+    account = account_of(configs)
+    assert tripped == (["G1"] if mode == "on" else [])
+    assert blind(account).get("when running") == (None if tripped else (15, 100))
+    assert (["64G1", mode] in map(str.split, format_account(account).splitlines())) == (not tripped)
 
 
 def test_init_prints_the_account(tmp_path):

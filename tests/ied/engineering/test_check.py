@@ -145,6 +145,14 @@ def test_another_ieds_defects_are_only_warnings():
     assert any("not in the file: Absent" in text for text in warnings(report))
 
 
+def test_an_element_that_is_left_blocked_is_named():
+    tree = Tree()
+    tree.val("G2", "G1PTOV1", "Mod").text = "blocked"
+    assert warnings(check_station(tree.station())) == [
+        "G2 PROT/G1PTOV1: Mod is blocked, so the element runs but does not start the trip"
+    ]
+
+
 def test_missing_channels_name_the_elements_that_are_lost():
     tree = Tree()
     unbind(tree.ext_ref("G1", "MetMMXU1", "IB"))
