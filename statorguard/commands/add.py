@@ -24,6 +24,7 @@ def command(
     import scl
     from ied.engineering.add import add_relays, read_ours
     from ied.engineering.bind_choices import assignments
+    from ied.engineering.initialise import refuse_to_overwrite
     from scl.saving import save
 
     addition = add_relays(
@@ -34,6 +35,8 @@ def command(
         names=assignments(name or [], "--name OLD=NEW"),
     )
     output = output or station
+    if not relays.samefile(station):
+        refuse_to_overwrite(relays, output)
     save(output, addition.data)
     print(f"Added {', '.join(addition.ieds)} to {output}", *addition.changes, sep="\n  ")
     if addition.unbound:

@@ -58,6 +58,12 @@ def test_adding_and_binding_make_a_station_that_passes(theirs):
     assert 'desc="Übergabefeld"' in theirs.read_text("utf-16")
 
 
+def test_adding_does_not_write_over_the_plant_file(theirs):
+    plant = theirs.with_name("plant.toml")
+    assert "is the input file" in run("add", theirs, plant, "-o", plant, status=2).stderr
+    assert plant.read_text() == plant_text(units=1)
+
+
 def test_a_write_that_fails_leaves_the_file_as_it_was(theirs):
     def small_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
