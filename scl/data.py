@@ -2,7 +2,7 @@
 
 import dataclasses
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 from scl import limits
@@ -96,6 +96,19 @@ class Types:
             found = self._document.children(definition, "DO", "SDO", "DA", "BDA")
             self._parts[definition] = {attribute(part, "name"): part for part in found}
         return self._parts[definition]
+
+    def under(self, node_types: Iterable[str]) -> set[Element]:
+        """The LNodeTypes with these ids, and every type that they are made of."""
+        used: set[Element] = set()
+        waiting = [("LNodeType", type_id) for type_id in node_types]
+        while waiting:
+            definition = self.index.get(waiting.pop())
+            if definition is not None and definition not in used:
+                used.add(definition)
+                for part in self.parts(definition).values():
+                    kind = {"": "DOType", "Struct": "DAType"}.get(attribute(part, "bType"), "EnumType")
+                    waiting.append((kind, attribute(part, "type")))
+        return used
 
     def structure(self, declaration: Element) -> Element | None:
         """The type that lists a declaration's parts; None for a basic attribute."""

@@ -6,9 +6,10 @@ from dataclasses import dataclass, field, replace
 
 from lxml import etree
 
+from scl.document import NAMESPACE
 from scl.nsd import Member, namespace
 
-SCL_NAMESPACE = "http://www.iec.ch/61850/2003/SCL"
+SCL_NAMESPACE = NAMESPACE
 _ORDER = ("LNodeType", "DOType", "DAType", "EnumType")
 
 

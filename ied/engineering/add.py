@@ -9,8 +9,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from types import MappingProxyType
 
-from lxml import etree
-
 import scl
 from ied.engineering.add_addresses import Addresses
 from ied.engineering.add_types import TypeMerger
@@ -20,9 +18,10 @@ from ied.engineering.station import build_station
 from ied.errors import InputError
 from ied.loading import load_relay, read_relay, relay_names
 from ied.loading_nodes import is_relay
-from scl.document import NAMESPACE, Element, attribute, text_of
+from scl.document import Element, attribute, text_of
 from scl.editing import Editor
 from scl.editions import convert
+from scl.templates import element
 
 _NEW_NETWORK = "statorguard"
 _AFTER_IEDS = ("DataTypeTemplates", "Line", "Process")
@@ -113,17 +112,11 @@ def _free_names(
     return names
 
 
-def _new(tag: str, parent: Element | None = None, **attributes: str) -> Element:
-    if parent is None:
-        return etree.Element(f"{{{NAMESPACE}}}{tag}", attributes, {None: NAMESPACE})  # type: ignore[dict-item]
-    return etree.SubElement(parent, f"{{{NAMESPACE}}}{tag}", attributes)
-
-
 def _cut_out(ours: scl.Station, names: Mapping[str, str], edition: str) -> tuple[Element, int]:
     """The chosen IEDs alone, renamed and in the target's edition; and how many inputs it unbinds."""
-    part = _new("SCL")
-    _new("Header", part, id="part", nameStructure="IEDName")
-    network = _new("SubNetwork", _new("Communication", part), name=_NEW_NETWORK)
+    part = element("SCL")
+    element("Header", part, id="part", nameStructure="IEDName")
+    network = element("SubNetwork", element("Communication", part), name=_NEW_NETWORK)
     devices = {}
     for old, new in names.items():
         points = {
@@ -134,7 +127,7 @@ def _cut_out(ours: scl.Station, names: Mapping[str, str], edition: str) -> tuple
         part[-1].set("name", new)
         for device in ours.ieds[old].devices.values():
             devices[device.name] = attribute(device.element, "ldName", new + device.inst)
-    templates = _new("DataTypeTemplates", part)
+    templates = element("DataTypeTemplates", part)
     for kind in ("LNodeType", "DOType", "DAType", "EnumType"):
         templates.extend(copy.deepcopy(entry) for (one, _), entry in ours.types.index.items() if one == kind)
 
@@ -183,12 +176,12 @@ def _add_access_points(editor: Editor, target: scl.Station, points: list[Element
         for point in points:
             editor.insert(max(suitable, key=streams), point)
         return
-    network = _new("SubNetwork", name=wished or _NEW_NETWORK, type="8-MMS")
+    network = element("SubNetwork", name=wished or _NEW_NETWORK, type="8-MMS")
     network.extend(points)
     if (section := document.child(document.root, "Communication")) is not None:
         editor.insert(section, network)
     else:
-        section = _new("Communication")
+        section = element("Communication")
         section.append(network)
         editor.insert(document.root, section, before=("IED", *_AFTER_IEDS))
 

@@ -16,7 +16,6 @@ from ied.loading import Reading, read_relay, relay_names
 from ied.model import STAGGER
 from ied.timing import timing_defects, timing_warnings
 from scl import nsd, review
-from scl.document import Element, attribute
 from scl.errors import distinct
 from scl.review import Findings
 from scl.schema import SCHEMAS
@@ -103,21 +102,8 @@ def _node_types(station: scl.Station, ieds: set[str]) -> set[str]:
     return {node.type_id for name in ieds for node in station.ieds[name].nodes}
 
 
-def _types_used(station: scl.Station, ieds: set[str]) -> set[Element]:
-    used: set[Element] = set()
-    waiting = [("LNodeType", type_id) for type_id in _node_types(station, ieds)]
-    while waiting:
-        definition = station.types.index.get(waiting.pop())
-        if definition is not None and definition not in used:
-            used.add(definition)
-            for part in station.types.parts(definition).values():
-                kind = {"": "DOType", "Struct": "DAType"}.get(attribute(part, "bType"), "EnumType")
-                waiting.append((kind, attribute(part, "type")))
-    return used
-
-
 def _schema(station: scl.Station, ours: set[str]) -> Findings:
-    findings, types = Findings(), _types_used(station, ours)
+    findings, types = Findings(), station.types.under(_node_types(station, ours))
     only_ours = bool(ours) and ours == station.ieds.keys()
     violations = scl.validate(station)
     if violations and station.edition == "2.1" and station.schema_version > SCHEMAS["2.1"]:

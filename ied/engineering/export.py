@@ -134,7 +134,7 @@ def build_cid(station: scl.Station, name: str) -> bytes:
     for reference in list(root.iter("{*}IEDName", "{*}ClientLN")):
         if (reference.get("iedName") or reference.text or "").strip() not in present:
             _remove(reference)
-    _cut_types(root)
+    _cut_types(cut)
     data = markup.serialize(root)
     load_relay(scl.parse_station(data, f"{name}.cid"), name)
     return data
@@ -171,15 +171,9 @@ def _cut_communication(root: Element, name: str, present: set[str], kept: set[El
             _remove(network)
 
 
-def _cut_types(root: Element) -> None:
-    types = {
-        (local_name(one), attribute(one, "id")): one for one in root.iterfind("{*}DataTypeTemplates/{*}*")
-    }
-    waiting = [("LNodeType", attribute(node, "lnType")) for node in root.iter("{*}LN0", "{*}LN")]
-    while waiting:
-        definition = types.pop(waiting.pop(), None)
-        for part in () if definition is None else definition.iterchildren("*"):
-            kind = {"": "DOType", "Struct": "DAType"}.get(attribute(part, "bType"), "EnumType")
-            waiting.append((kind, attribute(part, "type")))
-    for unused in types.values():
-        _remove(unused)
+def _cut_types(cut: scl.Station) -> None:
+    root = cut.document.root
+    used = cut.types.under(attribute(node, "lnType") for node in root.iter("{*}LN0", "{*}LN"))
+    for definition in root.findall("{*}DataTypeTemplates/{*}*"):
+        if definition not in used:
+            _remove(definition)
