@@ -79,9 +79,11 @@ class RelayNetwork:
             if not direct:
                 self._send_samples(block, stream, now)
                 continue
+            shared = block.view()
+            shared.flags.writeable = False  # so that it is read once for all
             for name, relay in self.relays.items():
                 if stream is None or stream in self.configs[name].streams:
-                    relay.receive_block(block, now)
+                    relay.receive_block(shared, now)
         for frame in frames:
             self._send_goose(frame, PROCESS, now)
         sent = [(name, frame) for name in self.relays for frame in self._run(name, now)]

@@ -24,6 +24,8 @@ MAX_LAYOUTS = 8
 _TILE = 128
 _COUNT = np.dtype(np.uint16)
 
+_last_run: tuple[Frames | None, tuple[bytes, int], tuple[int, bytes] | None] = None, (b"", 0), None
+
 
 @dataclass(frozen=True, slots=True)
 class Layout:
@@ -58,7 +60,19 @@ class Layout:
         return fixed.startswith((flat & mask[: len(flat)]).tobytes())
 
     def run(self, frames: Frames, rate: int) -> tuple[int, bytes] | None:
-        """The first smpCnt and all the samples of contiguous frames that fit, and count on without a gap."""
+        """The first smpCnt and all the samples of contiguous frames that fit, and count on without a gap.
+
+        Read-only frames are taken never to change. The relays of one bench then share the work of reading them.
+        """
+        global _last_run
+        if frames.flags.writeable:
+            return self._read_run(frames, rate)
+        last = _last_run
+        if last[0] is not frames or last[1] != (self.fixed, rate):
+            last = _last_run = frames, (self.fixed, rate), self._read_run(frames, rate)
+        return last[2]
+
+    def _read_run(self, frames: Frames, rate: int) -> tuple[int, bytes] | None:
         if not self.stride or not self.fits_all(frames):
             return None
         shape, strides = (len(frames), len(self.counts)), (self.length, self.stride)

@@ -154,7 +154,15 @@ class Stream:
         if layout is None or (run := layout.run(frames, self.control.rate)) is None:
             return False
         count, rows = run
-        if reason := self._take(layout, count, rows, len(rows) // self._width, now):
+        number, sequence, rate = len(rows) // self._width, self.sequence, self.control.rate
+        if (
+            sequence
+            and count == sequence.head % rate
+            and now - self.heard < AMBIGUOUS_S
+            and not self._wrong_rate
+        ):
+            self._append(sequence, rows, number, 0, now)  # it follows on, as nearly every run does
+        elif reason := self._take(layout, count, rows, number, now):
             self._dropped[reason] += len(frames)
         return True
 
@@ -238,13 +246,17 @@ class Stream:
             rows, number, gap = rows[old * self._width :], number - old, 0
         if layout is not self._current:
             self._follow(layout, sequence.head, gap)
+        self._append(sequence, rows, number, gap, now)
+        return ""
+
+    def _append(self, sequence: Sequence, rows: bytes, number: int, gap: int, now: float) -> None:
+        rate = self.control.rate
         sequence.append(rows, number, gap)
         self.received += number
         self.heard, self.grown = now, True
         if sequence.head - sequence.base > MAX_UNREAD_S * rate:
             sequence.discard(sequence.head - (MAX_UNREAD_S - 1) * rate)
             self.fresh = True
-        return ""
 
     def _take_old(self, layout: Layout, sequence: Sequence, index: int, rows: bytes, now: float) -> str:
         unread = sequence.base if self.fresh else self.unread

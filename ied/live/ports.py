@@ -12,6 +12,7 @@ from wire.raw import RawLink
 
 GOOSE_SLOTS, SV_SLOTS, MOST_SV_SLOTS = 4096, 8192, 32768
 _SV_QUEUE_S = 0.5  # of the subscribed streams; a switch that floods brings others too
+GOOSE_UNREAD, SV_UNREAD = "GOOSE not read in time", "SV not read in time"
 _MAX_READS = 40  # empties a full ring, yet ends however fast frames come
 
 
@@ -81,8 +82,8 @@ class Ports:
 
     def dropped(self) -> Counter[str]:
         counts = {
-            "GOOSE not read in time": sum(port.goose.lost() for port in self._ports),
-            "SV not read in time": sum(port.sv.lost() for port in self._ports),
+            GOOSE_UNREAD: sum(port.goose.lost() for port in self._ports),
+            SV_UNREAD: sum(port.sv.lost() for port in self._ports),
             "our GOOSE could not be sent": self._unsent,
         }
         return +Counter(counts)

@@ -10,6 +10,7 @@ from ied.config import Leaf, RelayConfig
 from ied.engineering.plant import Plant
 from ied.engineering.station import build_station
 from ied.live.realtime import RealTime
+from lab.papers.systems import TABLE_VIII, plant_keys
 from lab.qualify.child import Child, Line
 from lab.qualify.stage import Stage
 from lab.station import load_station
@@ -20,20 +21,13 @@ PLANT_PORT = "plant"
 STATUS_S = 1.0
 BLOCK, PICKUP = "PROT/G3PHIZ1.G3NBlk.stVal", "PROT/G1PTOV1.Str.general"
 _INJECTED_HZ = (18, 24, 30, 36, 42, 12, 48, 6)
-_UNIT = {
-    "stator_capacitance_uf": 0.342,
-    "neutral_resistance_ohm": 2000,
-    "neutral_pt_ratio": 60,
-    "ct_ratio": 300,
-    "ngt_leakage_ohm": 0.005,
-}
 
 
-def plant_of(units: int = len(UNITS)) -> Plant:
-    """Alike units that all inject, so every element runs. The streams are 9-2LE, which has the most frames."""
-    listed = [_UNIT | {"name": f"G{n}", "injection_hz": [hz]} for n, hz in enumerate(_INJECTED_HZ[:units], 1)]
-    bus = {"frequency_hz": 60, "voltage_kv": 13.8, "external_capacitance_uf": 0.1, "sampled_values": "9-2LE"}
-    return Plant.model_validate(bus | {"unit": listed})
+def plant_of(units: int = len(UNITS), injecting: bool = True) -> Plant:
+    """The paper's units. When they inject, every element runs. The streams are 9-2LE, which has the most frames."""
+    keys = plant_keys(TABLE_VIII, [f"G{n}" for n in range(1, units + 1)], _INJECTED_HZ * injecting)
+    keys["unit"] = [unit | {"ngt_leakage_ohm": 0.005} for unit in keys["unit"]]
+    return Plant.model_validate(keys | {"sampled_values": "9-2LE"})
 
 
 def build(stage: Stage, relays: Sequence[str], others: Sequence[str]) -> tuple[Path, tuple[RelayConfig, ...]]:

@@ -38,8 +38,14 @@ def measure(stage: Stage) -> Outcome:
 def judge(costs: Mapping[int, Figure]) -> Outcome:
     """Linear is a cost for each unit that is nowhere above that of the smallest plant."""
     (fewest, base), *others = costs.items()
-    shares = [(ratio("", "", cost, base).value or 0) * fewest / units for units, cost in others]
-    steepest = Figure("ratio", f"cost per unit, at most / with {fewest}", max(shares), "×")
+    ratios = {units: ratio("", "", cost, base).value for units, cost in others}
+    shares = [value * fewest / units for units, value in ratios.items() if value is not None]
+    steepest = Figure(
+        "ratio",
+        f"cost per unit, at most / with {fewest}",
+        max(shares) if len(shares) == len(others) else None,
+        "×",
+    )
     return Outcome(
         "One relay's logic, by the size of the plant", [*costs.values(), steepest.held_to("at most", 1)]
     )

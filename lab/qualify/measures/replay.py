@@ -22,21 +22,25 @@ FAULTED = "G2"
 
 
 def measure(stage: Stage) -> Outcome:
-    configs = from_plant(station.plant_of())
-    path = write_record(configs, stage.directory)
-    rounds, speeds, wrong = 1 if stage.options.quick else 5, [], 0
+    rounds, wrong = 1 if stage.options.quick else 5, 0
+    plants = {
+        "speed": from_plant(station.plant_of()),
+        "speed_plain": from_plant(station.plant_of(injecting=False)),
+    }
+    paths = {key: write_record(configs, stage.directory / key) for key, configs in plants.items()}
+    speeds: dict[str, list[float]] = {key: [] for key in plants}
     for number in range(rounds):
-        began = time.process_time()
-        result = replay(configs, [path]).result
-        speeds.append(len(result.units) * SECONDS / (time.process_time() - began))
-        wrong += result.tripped[:1] != [FAULTED]
+        for key, configs in plants.items():
+            began = time.process_time()
+            result = replay(configs, [paths[key]]).result
+            speeds[key].append(len(result.units) * SECONDS / (time.process_time() - began))
+            wrong += result.tripped[:1] != [FAULTED]
         stage.progress((number + 1) / rounds)
     figures = [
-        spread("speed", "relay-seconds a second", speeds, "", more_is_better=True).held_to(
-            "at least", TARGET
-        ),
-        none_of("wrong", "replays that tripped the wrong unit", wrong),
+        spread(key, label, speeds[key], "", more_is_better=True).held_to("at least", TARGET)
+        for key, label in (("speed", "relay-seconds a second"), ("speed_plain", "the same without injection"))
     ]
+    figures.append(none_of("wrong", "replays that tripped the wrong unit", wrong))
     return Outcome("Replay of a five-unit record", figures)
 
 

@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import asdict, dataclass, field, replace
 
+from ied.live.ports import GOOSE_UNREAD, SV_UNREAD
 from lab.live import LATE_S
 from lab.qualify import clients, faults, libiec, station
 from lab.qualify.child import PATIENCE_S, Child, Line
@@ -176,7 +177,7 @@ def _health_figures(watched: Mapping[str, Watched], totals: Line, helped: Mappin
         none_of(
             "kernel_drops",
             "frames not read in time",
-            sum(n for why, n in dropped.items() if "in time" in why),
+            dropped[GOOSE_UNREAD] + dropped[SV_UNREAD],
         ),
         Figure("lag", "the relays' lag", float(lag), "ms", worst=max(t["longest_lag_ms"] for t in timings)),
         Figure("overruns", f"their overruns, in {turns:,} turns", sum(t["overruns"] for t in timings)),

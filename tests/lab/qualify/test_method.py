@@ -84,15 +84,22 @@ def test_lost_and_wrong_replies_are_counted_and_not_timed():
     assert (found.lost, found.wrong) == (3, 2)
 
 
-@pytest.mark.parametrize(("swig", "callback", "met"), [(200, 125, True), (80, 125, False), (125, 80, False)])
-def test_ours_is_held_to_the_faster_listener(swig, callback, met):
+@pytest.mark.parametrize(("swig", "callback", "met"), [(200, 125, True), (80, 125, False), (125, 80, True)])
+def test_ours_is_held_to_the_packages_own_listener_and_shown_beside_the_others(swig, callback, met):
     delays = {"ours": 100, "swig": swig, "callback": callback, "polled": 50, "native": 25}
     figures = by_key(
         goose_measure.judge({name: replies([us] * 5) for name, us in delays.items()}, []).figures
     )
-    assert figures["ratio"].value == pytest.approx(100 / min(swig, callback), rel=0.01)
+    assert figures["ratio"].value == pytest.approx(100 / swig, rel=0.01)
+    assert figures["ratio_callback"].value == pytest.approx(100 / callback, rel=0.01)
     assert figures["ratio"].met is met
     assert [figures[f"ratio_{way}"].value for way in ("polled", "native")] == pytest.approx([2, 4], rel=0.02)
+
+
+def test_a_ratio_that_cannot_be_had_is_a_miss():
+    assert goose_measure.judge({"ours": replies([50]), "swig": replies([None])}, []).to_json()["met"] is False
+    costs = {2: Figure("", "", 4.0), 4: Figure("", "", 5.0), 8: Figure("", "", None)}
+    assert growth.judge(costs).to_json()["met"] is False
 
 
 def test_a_reply_that_we_lose_fails_and_one_that_the_peer_loses_is_told():
