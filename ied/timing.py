@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import goose
 from elements.bias import BiasSettings
@@ -15,7 +16,6 @@ from ied.config import GooseInput, RelayConfig
 _VOLTAGE_ELEMENTS = (model.OVERVOLTAGE, model.THIRD_HARMONIC, model.DIFFERENTIAL)
 _GROUND_ELEMENTS = (*_VOLTAGE_ELEMENTS, model.INJECTION, model.ADAPTIVE)
 _MARGIN_S = 0.05  # the relay's step, the LAN and the network's own decay
-_DEFAULT = StaggerSettings()
 
 
 def voltage_reset_s(nominal_hz: float, hold_s: float = 0.1) -> float:
@@ -26,9 +26,13 @@ def voltage_reset_s(nominal_hz: float, hold_s: float = 0.1) -> float:
 def stagger_for(clearing_s: float, reset_s: float, delay_s: float = 1.0) -> StaggerSettings:
     """Timing for a bus whose slowest breaker, slowest reset and longest element delay are given."""
     step_s = _round_up(clearing_s + reset_s + _MARGIN_S)
-    return StaggerSettings(
-        clearing_s=clearing_s, step_s=step_s, wait_s=_round_up(_least_wait_s(_DEFAULT, step_s, delay_s))
-    )
+    settings = StaggerSettings(clearing_s=clearing_s, step_s=step_s)
+    return replace(settings, wait_s=wait_for(settings, delay_s))
+
+
+def wait_for(settings: StaggerSettings, delay_s: float) -> float:
+    """The WaitTmms that goes with this step, lease and skew, and the longest element delay on the bus."""
+    return _round_up(_least_wait_s(settings, settings.step_s, delay_s))
 
 
 def slots_of(config: RelayConfig) -> Slots:

@@ -20,7 +20,7 @@ from ied.config import Node
 from ied.engineering.overrides import overridden
 from ied.engineering.plant import Plant, Unit
 from ied.model import Mode, NodeType
-from ied.timing import stagger_for, voltage_reset_s
+from ied.timing import stagger_for, voltage_reset_s, wait_for
 
 DEVICE_INST = "PROT"
 _LEAST_I2_SECONDARY_A = 1 / 30
@@ -61,7 +61,7 @@ def plan_relays(plant: Plant) -> list[RelayPlan]:
     # The trip-order timing depends on every relay's other settings, so plan those first.
     clearing_s = plant.breaker_time_ms / 1000 if plant.breaker_time_ms else StaggerSettings().clearing_s
     drafts = [_plan(plant, unit, StaggerSettings(clearing_s=clearing_s)) for unit in plant.units]
-    stagger = _stagger(plant.frequency_hz, [node for draft in drafts for node in draft.nodes])
+    stagger = _stagger(plant, [node for draft in drafts for node in draft.nodes])
     return [_plan(plant, unit, stagger) for unit in plant.units]
 
 
@@ -109,7 +109,9 @@ def _plan(plant: Plant, unit: Unit, stagger: StaggerSettings) -> RelayPlan:
     return RelayPlan(unit.name, tuple(nodes))
 
 
-def _stagger(nominal_hz: float, nodes: Sequence[Node]) -> StaggerSettings:
+def _stagger(plant: Plant, nodes: Sequence[Node]) -> StaggerSettings:
+    nominal_hz = plant.frequency_hz
+
     def longest(field: str) -> float:
         return float(max(getattr(node.settings, field, 0.0) for node in nodes))
 
@@ -118,7 +120,14 @@ def _stagger(nominal_hz: float, nodes: Sequence[Node]) -> StaggerSettings:
         reset_time_s(own, sorted(hz for other in sets - {own} for hz in other), nominal_hz) for own in sets
     ]
     reset_s = max([voltage_reset_s(nominal_hz, longest("hold_s")), *resets])
-    return stagger_for(longest("clearing_s"), reset_s, max(longest("delay_s"), longest("freeze_s")))
+    delay_s = max(longest("delay_s"), longest("freeze_s"))
+    stagger = stagger_for(longest("clearing_s"), reset_s, delay_s)
+    waits = [stagger.wait_s]
+    for unit in plant.units:
+        given = overridden(model.STAGGER, plant.settings, unit.settings)
+        given.pop("mode", None)
+        waits.append(wait_for(replace(stagger, **given), delay_s))
+    return replace(stagger, wait_s=max(waits))
 
 
 def _bus_settings(plant: Plant) -> BusSettings:

@@ -121,7 +121,7 @@ def _stagger(row: Row, plant: Plant) -> str:
         "CBTmms": "Plant data: breaker_time_ms." if plant.breaker_time_ms else "",
         "StepTmms": "Calculated: CBTmms + the slowest reset of any relay's elements + 50 ms, rounded up to 50 ms.",
         "WaitTmms": (
-            "Calculated: the longest delay of any relay + the default skew and two default leases + the "
-            "calculated step, rounded up to 50 ms."
+            "Calculated: the longest delay of any relay + SkewTmms + two leases + StepTmms, rounded up to "
+            "50 ms. A shorter skew, lease or step of your own does not shorten it."
         ),
     }.get(row.entry.name, "")

@@ -118,3 +118,19 @@ def test_init_does_not_overwrite_its_input(tmp_path):
     source.write_text(HEAD + unit("G1"))
     run("init", source, "-o", source, status=2)
     assert source.read_text() == HEAD + unit("G1")
+
+
+@pytest.mark.parametrize(
+    ("settings", "wait_ms"),
+    [  # 64G3's 1000 ms + the skew + two leases + the step
+        ("", 1000 + 300 + 2 * 200 + 300),
+        ("stagger.StepTmms = 1000", 1000 + 300 + 2 * 200 + 1000),
+        ("stagger.LeaseTmms = 400\nstagger.SkewTmms = 500", 1000 + 500 + 2 * 400 + 300),
+        ("stagger.StepTmms = 1000\nstagger.WaitTmms = 5000", 5000),
+    ],
+)
+def test_the_wait_follows_the_timing_that_is_given(tmp_path, settings, wait_ms):
+    source = tmp_path / "plant.toml"
+    source.write_text(HEAD + f"[settings]\n{settings}\n" + unit("G1") + unit("G2"))
+    units = run_json("init", source, "-o", tmp_path / "s.scd")["units"]
+    assert [one["settings"]["stagger"]["WaitTmms"] for one in units.values()] == [wait_ms] * 2
