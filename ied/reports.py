@@ -9,6 +9,8 @@ from elements.selection import Finding
 from elements.stagger import Way
 
 _NO_PHASOR = "the VG3 of that unit is not known"
+_AS_ONE = "a cross-compound set stops as one"
+_WAYS = {way.value: way for way in Way} | {_AS_ONE: Way.ALONE}
 
 
 @dataclass(frozen=True)
@@ -63,13 +65,15 @@ def place_text(finding: Finding, measured_ohm: float | None) -> str:
     return f"{place} (uncertain, as {finding.doubt})" if finding.doubt else place
 
 
-def trip_text(scheme: Scheme, way: Way, finding: Finding, measured_ohm: float | None) -> str:
+def trip_text(
+    scheme: Scheme, way: Way, finding: Finding, measured_ohm: float | None, staggers: bool = True
+) -> str:
     elements = " and ".join(name for name, stage in scheme.tripping.items() if stage.operate)
     parts = [f"TRIP by {elements}", place_text(finding, measured_ohm)]
     if way is not Way.ALONE:
         frozen = scheme.selection.frozen or finding
         parts.append(f"32S {frozen.direction.name.lower()}, rank {frozen.rank:.3f}")
-    return "; ".join([*parts, way.value])
+    return "; ".join([*parts, way.value if staggers else _AS_ONE])
 
 
 def contradiction(finding: Finding, own_name: str) -> str:
@@ -151,7 +155,7 @@ def read_trip(text: str) -> ToldTrip:
     """What cannot be read is left empty."""
     head, _, rest = text.partition("; ")
     elements = head.removeprefix("TRIP by ").split(" and ") if head.startswith("TRIP by ") else []
-    way = next((way for way in Way if rest.endswith(way.value)), None)
+    way = next((way for words, way in _WAYS.items() if rest.endswith(words)), None)
     place = re.sub(r"; 32S \w+, rank [\d.]+$", "", rest.rpartition("; ")[0])
     return ToldTrip(tuple(filter(None, elements)), read_place(place), way)
 

@@ -94,7 +94,7 @@ class Tripping:
         finding = scheme.selection.conclude(scheme.direction, measured_ohm)
         self.fault = fault_of(finding, measured_ohm)
         self.tripped, self.target, self._tripped_at = True, True, now
-        self.report = text = trip_text(scheme, way, finding, measured_ohm)
+        self.report = text = trip_text(scheme, way, finding, measured_ohm, self._staggers)
         node = self._store[model.TRIP]
         node.put("Tr", True)
         node.put("Target", True)

@@ -17,6 +17,8 @@ from ied.reports import (
     read_rank,
     read_trip,
 )
+from support.cli import run_json
+from support.plants import EXAMPLES
 
 FIT = Fit("B", 0.254, 120.0, 1.0)
 
@@ -61,3 +63,14 @@ def test_a_peer_that_is_named_by_elimination_is_not_passed_off_as_the_own_unit()
 def test_other_words_give_nothing():
     assert read_trip("tripped; by hand") == ToldTrip((), None, None)
     assert read_rank("rank high") is None and read_place("somewhere") is None
+
+
+def test_a_cross_compound_trip_does_not_deny_the_other_machine():
+    scenario = EXAMPLES.parent / "scenarios" / "cross-compound.toml"
+    trips = [
+        e["text"] for e in run_json("simulate", scenario)["events"] if e["signal"] == "trip" and e["value"]
+    ]
+    assert trips
+    for text in trips:
+        assert text.endswith("; a cross-compound set stops as one")
+        assert read_trip(text).way is Way.ALONE and read_trip(text).place
