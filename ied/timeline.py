@@ -1,6 +1,8 @@
 """The stored events of one or more relays on one timeline, and the choice among them."""
 
+import csv
 import heapq
+import io
 import re
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -106,6 +108,35 @@ def _once(merged: Iterable[tuple[Entry, int]]) -> Iterator[Entry]:
                 yield entry
 
 
+def _reader_under(heading: str) -> Callable[[str], Entry | None] | None:
+    """Reads the rows under this line, as a spreadsheet may have saved them. None if it is no heading."""
+    wanted = CSV_HEADING.split(",")
+    for delimiter in ",;\t":
+        names = [cell.strip().casefold() for cell in _cells(heading, delimiter)]
+        if all(names.count(name) == 1 for name in wanted):
+            break
+    else:
+        return None
+
+    def read(line: str) -> Entry | None:
+        cells = _cells(line, delimiter)
+        if len(cells) < len(names) or any(cells[len(names) :]):
+            return None
+        utc, time_s, *texts = (cells[names.index(name)] for name in wanted)
+        row = io.StringIO()
+        csv.writer(row).writerow([utc, time_s.replace(",", "."), *texts])
+        return Entry.from_csv(row.getvalue())
+
+    return read
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    try:
+        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        return []
+
+
 def _file_events(path: Path, warn: Callable[[str], None]) -> Iterator[Entry]:
     read: Callable[[str], Entry | None] = Entry.from_json
     good = bad = first_bad = garbled = 0
@@ -113,16 +144,17 @@ def _file_events(path: Path, warn: Callable[[str], None]) -> Iterator[Entry]:
         wide = path.is_file() and probe.read(2) in (b"\xff\xfe", b"\xfe\xff")
     with path.open(encoding="utf-16" if wide else "utf-8-sig", errors="replace") as file:
         for number, line in enumerate(iter(lambda: file.readline(_LONGEST_LINE), ""), 1):
-            if line.strip() == CSV_HEADING:
-                read = Entry.from_csv
-            elif entry := read(line):
+            if entry := read(line):
                 good, garbled = good + 1, garbled or number * ("\ufffd" in line)
                 yield entry
+            elif rows := _reader_under(line):
+                read = rows
             elif line.strip():
                 bad, first_bad = bad + 1, first_bad or number
     if bad and not good:
         raise InputError(
-            f"{path}: line {first_bad} is not an event; events are JSON lines, or CSV as --csv writes it"
+            f"{path}: line {first_bad} is not an event; events are JSON lines, or CSV with the columns "
+            f"{CSV_HEADING}"
         )
     if garbled:
         warn(f"{path}: line {garbled} is not UTF-8; letters that cannot be read are replaced")

@@ -80,3 +80,19 @@ def test_saved_files_merge_with_directories_without_doubles(events, tmp_path):
 )
 def test_bad_input(events, words, cause):
     assert cause in events(*words, status=2).stderr
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        'utc;time_s;ied;signal;value;text\n2026-03-01T14:30:00Z;1,5;G1;trip;TRUE;"a; b, c"\n',
+        "UTC\tTime_s\tIED\tSignal\tValue\tText\t\n2026-03-01T14:30:00Z\t1.5\tG1\ttrip\ttrue\ta; b, c\t\n",
+        '"ied", "note", "text", "utc", "time_s", "signal", "value"\n'
+        '"G1", "seen", "a; b, c", "2026-03-01T14:30:00Z", "1.5", "trip", "true"\n',
+    ],
+)
+def test_a_table_that_a_spreadsheet_saved(events, tmp_path, table):
+    (tmp_path / "saved.csv").write_text(table)
+    assert json.loads(events("saved.csv", "--json").stdout) == {
+        "utc": 1772375400, "time_s": 1.5, "ied": "G1", "signal": "trip", "value": True, "text": "a; b, c"
+    }  # fmt: skip
