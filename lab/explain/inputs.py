@@ -44,7 +44,7 @@ def gather(given: Sequence[Path], at: str | None, scratch: Path) -> Inputs:
         if path in directories:
             continue
         if path.suffix.lower() == ".zip":
-            paths += _unpack(path, scratch / str(number))
+            paths += unpack(path, scratch / str(number))
             names[str(scratch / str(number))] = str(path)
             files.append(path)
         else:
@@ -66,7 +66,7 @@ def _parts(path: Path) -> list[Path]:
     return sorted(other for other in path.parent.iterdir() if other.name.lower() in wanted)
 
 
-def _unpack(path: Path, target: Path) -> list[Path]:
+def unpack(path: Path, target: Path) -> list[Path]:
     """Only the last part of a member's name is used, so nothing lands outside `target`."""
     target.mkdir(parents=True)
     try:

@@ -13,7 +13,7 @@ def command(
     record: Annotated[
         list[Path],
         typer.Argument(
-            help="A capture, a COMTRADE record or a CSV file; or several relays' records of one event."
+            help="A capture, a COMTRADE record or a CSV file; or several relays' records of one event, loose or zipped."
         ),
     ],
     maps: Annotated[
@@ -44,6 +44,8 @@ def command(
 
     For a relay's own record it also says whether the recorded decision is reproduced.
     """
+    from tempfile import TemporaryDirectory
+
     from ied.errors import InputError
     from lab.replay import Basis, replay
     from lab.station import load_station
@@ -51,7 +53,16 @@ def command(
     if as_recorded and what_if:
         raise InputError("give either --as-recorded or --what-if")
     basis = Basis.RECORD if as_recorded else Basis.WHAT_IF if what_if else Basis.STATION
-    outcome = replay(load_station(station), record, maps or (), basis=basis)
+    with TemporaryDirectory() as scratch:
+        paths: list[Path] = []
+        for number, path in enumerate(record):
+            if path.suffix.lower() == ".zip":
+                from lab.explain.inputs import unpack
+
+                paths += unpack(path, Path(scratch, str(number)))
+            else:
+                paths.append(path)
+        outcome = replay(load_station(station), paths, maps or (), basis=basis)
     for warning in outcome.warnings:
         console.warn(warning)
     if json:
