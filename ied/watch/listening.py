@@ -100,7 +100,8 @@ class Listeners:
             except BlockingIOError:
                 self.warnings.append(
                     f"another relay named {ied} runs on {state_dir}: `statorguard status` shows that one, "
-                    "and only it keeps a trend; give each relay a --state-dir of its own"
+                    "and only it keeps a trend. On one LAN, stop one of them: peers and breakers cannot tell "
+                    "their GOOSE apart. Otherwise give each relay a --state-dir of its own"
                 )
             except OSError as error:
                 self.warnings.append(

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 from enum import StrEnum
 
 VERSION = 1
-REMAKE = "run `statorguard init` again and restart the relays"
+REMAKE = "run `statorguard init` again, and restart every relay from the new file"
 
 
 class Verdict(StrEnum):
