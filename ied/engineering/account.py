@@ -12,10 +12,10 @@ from elements.settings import Value, declared
 from ied import model
 from ied.config import RelayConfig
 from ied.engineering.calculated import lowest_unparalleled_ratio, ratio_margin
-from ied.engineering.cover import BlindSpot, Cover, State
+from ied.engineering.cover import PARALLELED, BlindSpot, Cover, State
 from ied.engineering.node_types import setting_value
 from ied.engineering.overrides import TABLES, literal
-from ied.timing import slots_of
+from ied.timing import slots_of, staggers
 
 _TRIPPING = {
     "64G1": model.OVERVOLTAGE,
@@ -82,7 +82,7 @@ def account_of(configs: Sequence[RelayConfig]) -> Account:
                 clearing=_clearing(config, cover),
             )
         )
-        warnings += [f"{config.name}: {text}" for text in _warnings(config, cover)]
+        warnings += [f"{config.name}: {text}" for text in _warnings(config, cover, units[-1].states)]
     return Account(tuple(units), tuple(warnings))
 
 
@@ -123,7 +123,7 @@ def _clearing(config: RelayConfig, cover: Cover) -> Clearing:
     return Clearing(*(round(time, 3) for time in times))
 
 
-def _warnings(config: RelayConfig, cover: Cover) -> Iterator[str]:
+def _warnings(config: RelayConfig, cover: Cover, states: Sequence[State]) -> Iterator[str]:
     own, bus = cover.units[0], cover.bus
     resistance = own.resistance_ohm or bus.grounding_ohm
     grounded = cover.units[:1] if own.resistance_ohm else cover.units
@@ -140,3 +140,12 @@ def _warnings(config: RelayConfig, cover: Cover) -> Iterator[str]:
         if lowest < pickup + ratio_margin(pickup) - 1e-6:
             effect = "trips a healthy unit" if lowest < pickup else "has little margin"
             yield f"64G3 {effect}: the healthy |VN3/VG3| falls to {lowest:.3f}, and RatStr is {pickup:g}"
+    paralleled = [zone.element for state in states if state.name == PARALLELED for zone in state.zones]
+    ranks = len(cover.units) > 1 and staggers(config) and cover.in_service(model.DIRECTIONAL)
+    if ranks and not any(element.startswith("32S") for element in paralleled):
+        directional = config.node(model.DIRECTIONAL).settings
+        least_a = directional.current_ma / 1000 * directional.ct_ratio
+        yield (
+            "32S finds no direction for any fault, so it does not help to order the trips: it needs "
+            f"{least_a:.3g} A primary (GndOp times ct_ratio), and an admittance beyond its thresholds"
+        )

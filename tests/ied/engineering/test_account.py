@@ -134,3 +134,11 @@ def test_the_wait_follows_the_timing_that_is_given(tmp_path, settings, wait_ms):
     source.write_text(HEAD + f"[settings]\n{settings}\n" + unit("G1") + unit("G2"))
     units = run_json("init", source, "-o", tmp_path / "s.scd")["units"]
     assert [one["settings"]["stagger"]["WaitTmms"] for one in units.values()] == [wait_ms] * 2
+
+
+@pytest.mark.parametrize(("ct_ratio", "told"), [(300, False), (5000, True)])
+def test_a_ct_ratio_that_blinds_32s_is_told(ct_ratio, told):
+    """4 mA behind 5000:1 is 20 A, and the whole fault current of Table VIII's plant is about 10 A."""
+    plant = example("paper-table-8").replace("ct_ratio = 300", f"ct_ratio = {ct_ratio}")
+    assert any("needs 20 A primary" in text for text in account_of(relays(plant)).warnings) is told
+    assert account_of(relays(example("cross-compound"))).warnings == ()
