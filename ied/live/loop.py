@@ -202,6 +202,8 @@ class Loop:
             self._drops_logged, self._drops_logged_at = dropped, self._now
             reasons = "; ".join(f"{count} {reason}" for reason, count in dropped.most_common())
             text = f"frames dropped since the start: {reasons}"
+            if dropped.keys() == {"not subscribed"}:
+                text += " (they are meant for other devices, which is normal on a shared LAN)"
             self._journal.write_unthinned(self._entry("dropped", dict(dropped), text))
 
     def _show(self) -> None:

@@ -110,6 +110,7 @@ def test_a_steady_trickle_of_foreign_frames_is_logged_once_a_minute_and_at_the_e
         rig.run_until(second)
     rig.loop.finish()
     assert [sum(entry.value.values()) for entry in rig.told("dropped")] == [1, 7]
+    assert "normal" in rig.told("dropped")[0].text
 
 
 def test_a_turn_for_goose_leaves_the_samples_unless_it_was_held_up():
