@@ -3,6 +3,7 @@
 import gc
 import json
 import math
+import os
 import sys
 import time
 from array import array
@@ -36,6 +37,7 @@ def main() -> None:
     say(epoch=plant.epoch)
     while plant.now < scenario.duration_s and plant.lag_s < HOPELESS_S:
         plant.turn()
+        os.sched_yield()  # while it catches up it never rests, and would keep the relays off its CPU
         lags_ms.append(plant.lag_s * 1e3)
     say(
         unplayed_s=max(math.ceil(scenario.duration_s - plant.now), 0),

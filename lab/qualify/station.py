@@ -109,8 +109,6 @@ def await_relay(stage: Stage, relay: Child) -> None:
 def start_plant(stage: Stage, station: Path, scenario: Line) -> Child:
     """It waits for a line, answers with its `epoch`, and tells its totals at the scenario's end."""
     plant = stage.start("the plant", "lab.qualify.plant")
-    # Below the relays: a plant that is catching up never rests, and would keep them off its CPU.
-    priority = stage.options.real_time.priority
-    real_time = asdict(RealTime(priority and max(priority - 1, 1), stage.other_cpu))
+    real_time = asdict(RealTime(stage.options.real_time.priority, stage.other_cpu))
     plant.ask({"station": str(station), "scenario": scenario, "real_time": real_time})
     return plant
