@@ -219,7 +219,8 @@ class CaptureWriter:
             raise CaptureError(f"{path}: is a directory")
         # A device or a pipe, such as one that Wireshark reads, must be written to and not replaced.
         self._in_place = self._path.exists() and not self._path.is_file()
-        partial = self._path.with_name(f".{self._path.name}.{os.getpid()}.part")
+        self._real = Path(os.path.realpath(path))  # a link is followed, not replaced
+        partial = self._real.with_name(f".{self._real.name}.{os.getpid()}.part")
         self._target = self._path if self._in_place else partial
         try:
             self._file = self._target.open("wb")
@@ -240,7 +241,7 @@ class CaptureWriter:
         try:
             self._file.close()
             if not self._in_place:
-                self._target.replace(self._path)
+                self._target.replace(self._real)
         except OSError as error:
             raise self._failed(error) from None
 

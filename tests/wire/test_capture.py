@@ -178,3 +178,11 @@ def test_a_capture_from_an_hsr_ring_reads_as_its_plain_frames(read, vlan):
         return [(time, frame[:12] + tags + frame[12:]) for time, frame in FRAMES]
 
     assert read(pcap(frames=tagged(vlan + bytes.fromhex("892f 1035 0007")))) == (tagged(vlan), "")
+
+
+def test_a_capture_is_written_through_a_link(tmp_path):
+    (tmp_path / "link.pcap").symlink_to(tmp_path / "real.pcap")
+    with CaptureWriter(tmp_path / "link.pcap") as writer:
+        writer.write(1.5, bytes(60))
+    assert (tmp_path / "link.pcap").is_symlink()
+    assert list(read_capture(tmp_path / "real.pcap")) == [(1.5, bytes(60))]
