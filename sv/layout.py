@@ -75,16 +75,13 @@ class Layout:
     def _read_run(self, frames: Frames, rate: int) -> tuple[int, bytes] | None:
         if not self.stride or not self.fits_all(frames):
             return None
-        shape, strides = (len(frames), len(self.counts)), (self.length, self.stride)
         # `tobytes` alone would gather a strided array far more slowly than `copy` does.
-        counts = np.ndarray(shape, _COUNT, frames, self.counts[0].start, strides).copy().tobytes()
+        counts = self.field(frames, self.counts[0], _COUNT).copy().tobytes()
         first = counts[0] << 8 | counts[1]
         if counts != count_bytes(rate, first, len(counts) // 2):
             return None
         span = self.samples[0]
-        return first, np.ndarray(
-            shape, _opaque(span.stop - span.start), frames, span.start, strides
-        ).copy().tobytes()
+        return first, self.field(frames, span, _opaque(span.stop - span.start)).copy().tobytes()
 
     def field(self, frames: Frames, span: slice, dtype: Any) -> NDArray[Any]:
         """A view, shaped (frames, ASDUs), of what lies at `span` in the first ASDU of contiguous frames."""

@@ -59,10 +59,7 @@ def integer_bytes(value: int) -> bytes:
 
 def integer_element(tag: int, size: int, value: int) -> bytes:
     """A whole element with `size` bytes of two's complement, or as few as will do if `size` is 0."""
-    if not size and 0 <= value < 0x80:
-        return (tag << 16 | 0x100 | value).to_bytes(3)
-    size = size or (value if value >= 0 else ~value).bit_length() // 8 + 1
-    return (tag << 8 | size).to_bytes(2) + value.to_bytes(size, signed=True)
+    return element(tag, value.to_bytes(size, signed=True) if size else integer_bytes(value))
 
 
 def printable(data: bytes) -> str:

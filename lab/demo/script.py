@@ -1,6 +1,7 @@
 """The demonstration's plant, and what happens to it."""
 
 from ied.engineering.plant import Plant
+from lab.papers.systems import TABLE_VIII, plant_keys
 from lab.scenario import Scenario
 
 PLANT_NAME = "plant"  # in events, and of its interface
@@ -10,26 +11,14 @@ STATUS_S = 0.2
 STAY = "--stay"  # tells the stage to run on after the scenario
 
 # The units of Table VIII in Chowdhury et al., each also injecting a frequency of its own.
+_KEYS = plant_keys(TABLE_VIII, ("G1", "G2", "G3"), (18, 24, 30))
 PLANT = Plant.model_validate(
-    {
-        "frequency_hz": 60,
-        "voltage_kv": 13.8,
-        "external_capacitance_uf": 0.1,
+    _KEYS
+    | {
         "sampled_values": "61869-9-4800",
         # Longer than `init` would set. A busy PC slows the simulated breakers, but not the relays' clocks.
         "settings": {"stagger": {"StepTmms": 1000, "WaitTmms": 5000}},
-        "unit": [
-            {
-                "name": name,
-                "stator_capacitance_uf": 0.342,
-                "neutral_resistance_ohm": 2000,
-                "neutral_pt_ratio": 60,
-                "ct_ratio": 300,
-                "ngt_leakage_ohm": 0.005,
-                "injection_hz": [hertz],
-            }
-            for name, hertz in (("G1", 18), ("G2", 24), ("G3", 30))
-        ],
+        "unit": [unit | {"ngt_leakage_ohm": 0.005} for unit in _KEYS["unit"]],
     }
 )
 UNITS = tuple(unit.name for unit in PLANT.units)
